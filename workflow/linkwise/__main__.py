@@ -1,0 +1,5 @@
+"""``python -m linkwise``."""
+
+from linkwise.cli.main import main
+
+raise SystemExit(main())

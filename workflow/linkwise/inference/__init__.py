@@ -1,0 +1,1 @@
+"""Designs, permutations and corrections that the methods share."""
