@@ -1,0 +1,147 @@
+"""A register-sized float32 matrix product, with Fisher's z fused into its last step.
+
+BLAS would write each correlation to memory for a second pass to transform, and would repack
+the same series for every tile. This block does neither, and sums in one fixed order, so a
+link's statistic is the same to the last bit however the work is split. LLVM lowers the vector
+code to whatever the processor has.
+"""
+
+import math
+import platform
+from itertools import product
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from linkwise.compute.device import LARGEST_R
+
+HEIGHT = 6
+"""Rows of a block."""
+LANES = 64
+"""Columns of a block."""
+
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+
+
+def _registers() -> tuple[int, int]:
+    """Floats per vector register, and how many registers a row of sums may take."""
+    if platform.machine().lower() in ("arm64", "aarch64"):
+        return 4, 4
+    return (16, 4) if binding.get_host_cpu_features().get("avx512f") else (8, 2)
+
+
+class _Vectors:
+    """Emits arithmetic on vectors of floats."""
+
+    def __init__(self, builder: ir.IRBuilder, width: int) -> None:
+        self.b, self.width = builder, width
+        self.floats, self.ints = ir.VectorType(_FLOAT, width), ir.VectorType(_INT, width)
+
+    def constant(self, value: float) -> Any:
+        return ir.Constant(self.floats if isinstance(value, float) else self.ints, value)
+
+    def at(self, base: Any, step: Any, row: Any, column: int = 0) -> Any:
+        row = step.type(row) if isinstance(row, int) else row
+        return self.b.gep(base, [self.b.add(self.b.mul(step, row), step.type(column))])
+
+    def load(self, pointer: Any) -> Any:
+        return self.b.load(self.b.bitcast(pointer, self.floats.as_pointer()), align=4)
+
+    def store(self, value: Any, pointer: Any) -> None:
+        self.b.store(value, self.b.bitcast(pointer, self.floats.as_pointer()), align=4)
+
+    def broadcast(self, pointer: Any) -> Any:
+        first = self.b.insert_element(self.constant(0.0), self.b.load(pointer), _INT(0))
+        return self.b.shuffle_vector(first, first, self.constant(0))
+
+    def fma(self, *operands: Any) -> Any:
+        return self._call(f"llvm.fmuladd.v{self.width}f32", self.floats, operands)
+
+    def prefetch(self, pointer: Any) -> None:
+        address = self.b.bitcast(pointer, cgutils.voidptr_t)
+        self._call("llvm.prefetch.p0", ir.VoidType(), (address, _INT(0), _INT(2), _INT(1)))
+
+    def atanh(self, r: Any) -> Any:
+        """Half the log of (1 + r) / (1 - r): a power of two, plus a series for what is left."""
+        b, c = self.b, self.constant
+        for sign, bound in (("<", c(LARGEST_R)), (">", c(-LARGEST_R))):
+            r = b.select(b.fcmp_ordered(sign, r, bound), r, bound)
+        above, below = b.fadd(c(1.0), r), b.bitcast(b.fsub(c(1.0), r), self.ints)
+        apart = b.sub(b.bitcast(above, self.ints), below)
+        exponent = b.and_(b.add(apart, c(1 << 22)), c(-(1 << 23)))
+        below = b.bitcast(b.add(below, exponent), self.floats)
+        rest = b.fdiv(b.fsub(above, below), b.fadd(above, below))
+        square, series = b.fmul(rest, rest), c(1 / 9)
+        for term in (1 / 7, 1 / 5, 1 / 3, 1.0):
+            series = self.fma(series, square, c(term))
+        octaves = b.sitofp(exponent, self.floats)
+        return self.fma(octaves, c(math.log(2) / 2**24), b.fmul(series, rest))
+
+    def _call(self, name: str, returns: Any, operands: tuple[Any, ...]) -> Any:
+        signature = ir.FunctionType(returns, [operand.type for operand in operands])
+        return self.b.call(cgutils.get_or_insert_function(self.b.module, signature, name), operands)
+
+
+def _block(fisher: bool) -> Any:
+    """Make ``block(left, right, out, depth, ahead)``, which stores f(leftᵀ right) in ``out``.
+
+    Each operand is a tuple of a float32 array, a start and the step between rows. ``left`` is
+    depth × HEIGHT, ``right`` is depth × LANES. The Fisher block also fetches the memory that
+    lies ``ahead`` floats past each operand's start, for the blocks to come.
+    """
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+        width, across = _registers()
+        v = _Vectors(builder, width)
+
+        def operand(index: int) -> tuple[Any, Any]:
+            array, start, step = cgutils.unpack_tuple(builder, arguments[index])
+            data = context.make_array(signature.args[index][0])(context, builder, array).data
+            return builder.gep(data, [start]), step
+
+        left, right, out = (operand(index) for index in range(3))
+        depth, ahead = arguments[3:]
+        for first in range(0, LANES, width * across):
+            columns = range(first, first + width * across, width)
+            cells = list(product(range(HEIGHT), columns))
+            sums = {cell: cgutils.alloca_once_value(builder, v.constant(0.0)) for cell in cells}
+            for row, column in cells if fisher else ():
+                v.prefetch(v.at(*out, row, column))
+            with cgutils.for_range(builder, depth) as loop:
+                for base, _ in (left, right) if fisher else ():
+                    v.prefetch(v.at(builder.gep(base, [ahead]), depth.type(2), loop.index))
+                vectors = {column: v.load(v.at(*right, loop.index, column)) for column in columns}
+                for row in range(HEIGHT):
+                    scalar = v.broadcast(v.at(*left, loop.index, row))
+                    for column, vector in vectors.items():
+                        total = sums[row, column]
+                        builder.store(v.fma(scalar, vector, builder.load(total)), total)
+            for (row, column), total in sums.items():
+                value = builder.load(total)
+                v.store(v.atanh(value) if fisher else value, v.at(*out, row, column))
+
+    def block(_: Any, left: Any, right: Any, out: Any, depth: Any, ahead: Any) -> Any:
+        operands = [types.Tuple((x[0], types.intp, types.intp)) for x in (left, right, out)]
+        return types.void(*operands, types.intp, types.intp), generate
+
+    return intrinsic(block)
+
+
+product_block = _block(fisher=False)
+fisher_block = _block(fisher=True)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask for the LANES floats from ``start``, which may lie past the end of the array."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        v = _Vectors(builder, 16)
+        for line in range(0, LANES, 16):
+            v.prefetch(v.at(data, arguments[1], 1, line))
+
+    return types.void(array, types.intp), generate

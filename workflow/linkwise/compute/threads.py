@@ -1,0 +1,59 @@
+"""Threads and shards."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple
+
+from threadpoolctl import ThreadpoolController
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be found too)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def workers(threads: int | None) -> Iterator[Mapper]:
+    """An ordered parallel map. BLAS runs on one thread, so sums don't depend on the count."""
+    threads = threads or available_cores()
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        mapper = pool.map if threads > 1 else map
+        yield lambda function, items: list(mapper(function, items))
+
+
+def batches(span: range, size: int) -> list[range]:
+    return [span[start : start + size] for start in range(0, len(span), size)]
+
+
+class Shard(NamedTuple):
+    """Part ``number`` (from 0) of ``total`` equal parts of some work."""
+
+    number: int = 0
+    total: int = 1
+
+    def of(self, items: int) -> range:
+        return range(items * self.number // self.total, items * (self.number + 1) // self.total)
+
+    def of_triangle(self, side: int) -> range:
+        """The rows that hold this shard's share of an upper triangle."""
+        start, stop = (
+            round(side * (1 - (1 - edge / self.total) ** 0.5))
+            for edge in (self.number, self.number + 1)
+        )
+        return range(start, stop)
+
+
+WHOLE = Shard()

@@ -1,0 +1,1 @@
+"""The statistics: arrays in, typed results out."""

@@ -1,0 +1,1 @@
+"""Link-wise brain-wide association (Gong et al. 2018)."""

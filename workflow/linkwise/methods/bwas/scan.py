@@ -1,0 +1,89 @@
+"""One pass over a shard of the links, for every contrast and permutation at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from linkwise.compute.cohort import Cohort, LinkModel
+from linkwise.compute.device import CPU, Device
+from linkwise.compute.portable import Block, DeviceModel, fisher_tile, tile_side
+from linkwise.compute.threads import WHOLE, Shard, available_cores, batches, workers
+from linkwise.inference.tails import r_from_t, t_from_z
+from linkwise.methods.bwas.kernel import scan_on_cpu
+from linkwise.methods.bwas.survivors import LINK, LinkScan
+
+
+def scan_links(
+    cohort: Cohort,
+    models: list[LinkModel],
+    cdt: float,
+    *,
+    shard: Shard = WHOLE,
+    memory_mb: int = 2000,
+    threads: int | None = None,
+    device: Device = CPU,
+) -> list[LinkScan]:
+    """Keep, per model, the links with |z| >= ``cdt`` and the peaks of each draw and voxel."""
+    thresholds = [float(r_from_t(t_from_z(cdt, m.design.df), m.design.df)) for m in models]
+    rows, budget = shard.of_triangle(cohort.voxels), device.budget(memory_mb * 2**20)
+    if not device.is_host:
+        return _scan_on_device(cohort, models, thresholds, rows, budget, device)
+    threads = threads or available_cores()
+    with workers(threads) as run:
+        return scan_on_cpu(cohort, models, thresholds, rows, budget, run, threads)
+
+
+def _scan_on_device(
+    cohort: Cohort,
+    models: list[LinkModel],
+    thresholds: Sequence[float],
+    rows: range,
+    budget: int,
+    device: Device,
+) -> list[LinkScan]:
+    subjects = len(cohort.ranks)
+    side = tile_side(budget // 2, 3 * subjects + 3 * max(len(m.weights) for m in models))
+    height = max(budget // 2 // (4 * subjects * max(cohort.ranks)) - side, side)
+    tallies = [_Tally(device, m, cohort.voxels, t) for m, t in zip(models, thresholds)]
+    for block in batches(rows, height):
+        held = Block.load(device, cohort, block)
+        for span in batches(range(block.start, cohort.voxels), side):
+            columns = Block.load(device, cohort, span)
+            for part in batches(range(block.start, min(block.stop, span[-1])), side):
+                z = fisher_tile(device, held.part(part), columns)
+                for tally in tallies:
+                    tally.add(z, part, span)
+    return [tally.result() for tally in tallies]
+
+
+class _Tally:
+    """One model's peaks, which stay on the device, and its survivors, which come back."""
+
+    def __init__(self, device: Device, model: LinkModel, voxels: int, threshold: float) -> None:
+        self.device, self.model, self.threshold = device, DeviceModel(device, model), threshold
+        self.links = [np.empty(0, LINK)]
+        self.draw_peaks = device.zeros(model.draws, dtype="float32")
+        self.voxel_peaks = device.zeros(voxels, dtype="float32")
+
+    def add(self, z: object, rows: range, columns: range) -> None:
+        device, xp = self.device, self.device.xp
+        ends = [device.arange(span.start, span.stop) for span in (rows, columns)]
+        r = self.model.fit(z, ends[0][:, None] < ends[1][None, :])
+        size = xp.abs(r)
+        self.draw_peaks = xp.maximum(self.draw_peaks, xp.max(size, axis=1))
+        observed = xp.reshape(size[0, :], (len(rows), len(columns)))
+        for axis, span in ((1, rows), (0, columns)):
+            at = slice(span.start, span.stop)
+            self.voxel_peaks[at] = xp.maximum(self.voxel_peaks[at], xp.max(observed, axis=axis))
+        (hits,) = xp.nonzero(xp.reshape(size >= self.threshold, (-1,)))
+        if hits.shape[0]:
+            links = np.empty(hits.shape[0], LINK)
+            shape = (r.shape[0], len(rows), len(columns))
+            links["draw"], first, second = np.unravel_index(device.get(hits), shape)
+            links["first"], links["second"] = first + rows.start, second + columns.start
+            links["r"] = device.get(xp.take(xp.reshape(r, (-1,)), hits))
+            self.links.append(links)
+
+    def result(self) -> LinkScan:
+        get = self.device.get
+        return LinkScan(np.concatenate(self.links), get(self.draw_peaks), get(self.voxel_peaks))

@@ -1,0 +1,39 @@
+"""Smoothness from the correlation of neighbouring voxels, which holds for any spectrum."""
+
+import numpy as np
+
+from linkwise.arrays import Array
+
+
+def neighbour_correlation(series: Array, mask: Array) -> Array:
+    """Per axis, the mean correlation of adjacent voxels; NaN where there are none.
+
+    ``series`` has one unit row for each voxel of ``mask``.
+    """
+    index = np.full(mask.shape, -1)
+    index[mask] = np.arange(len(series))
+    result = np.full(3, np.nan)
+    for axis in range(3):
+        here, there = np.delete(index, -1, axis), np.delete(index, 0, axis)
+        both = (here >= 0) & (there >= 0)
+        if both.any():
+            result[axis] = np.einsum("vk,vk->v", series[here[both]], series[there[both]]).mean()
+    return result
+
+
+def cohort_fwhm(correlations: Array, volumes: Array, tested: Array) -> Array:
+    """The statistic field's FWHM per axis, in voxels; 0 along an axis that is not smooth.
+
+    Subjects' FWHM⁻² are averaged with the weights of equation 4 of Gong et al. (2018),
+    rescaled to sum to 1.
+    """
+    weights = tested**2 / np.maximum(volumes - 3, 1)
+    roughness = -np.log(np.clip(correlations, 1e-300, 1 - 1e-9)) / (2 * np.log(2))
+    fwhm = (weights @ roughness / weights.sum()) ** -0.5
+    return np.where((correlations <= 0).any(axis=0), 0.0, fwhm)
+
+
+def mean_fwhm(fwhm: Array) -> float:
+    """The geometric mean over the axes that have a smoothness."""
+    known = fwhm[~np.isnan(fwhm)]
+    return float(np.prod(known) ** (1 / len(known))) if len(known) else float("nan")

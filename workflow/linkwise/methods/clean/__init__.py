@@ -1,0 +1,1 @@
+"""Temporal and spatial preparation of one scan."""

@@ -1,0 +1,1 @@
+"""The group model on region-by-region matrices."""

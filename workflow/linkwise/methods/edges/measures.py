@@ -1,0 +1,42 @@
+"""Per-subject region matrices, and the choice of regions and subjects that a group can use."""
+
+import numpy as np
+
+from linkwise.arrays import Array
+
+MOST_MISSING = 0.05
+
+
+def usable_block(usable: Array) -> tuple[Array, Array]:
+    """From subjects × regions: the regions few subjects lack, and the subjects who have them."""
+    regions = (~usable).mean(axis=0) <= MOST_MISSING
+    return regions, usable[:, regions].all(axis=1)
+
+
+def standardised(series: Array) -> Array:
+    centred = series - series.mean(axis=0)
+    return centred / centred.std(axis=0)
+
+
+def pearson(series: Array) -> Array:
+    unit = standardised(series)
+    return unit.T @ unit / len(unit)
+
+
+def shrinkage(series: Array) -> float:
+    """The Ledoit–Wolf intensity with which to shrink a correlation matrix to the identity."""
+    unit, matrix = standardised(series), pearson(series)
+    spread = np.sum((matrix - np.eye(len(matrix))) ** 2)
+    noise = (np.mean(np.sum(unit**2, axis=1) ** 2) - np.sum(matrix**2)) / len(unit)
+    return float(np.clip(noise / spread, 0, 1)) if spread > 0 else 1.0
+
+
+def partial(series: Array, intensity: float) -> Array:
+    shrunk = (1 - intensity) * pearson(series) + intensity * np.eye(series.shape[1])
+    precision = np.linalg.inv(shrunk)
+    scale = np.sqrt(np.diag(precision))
+    return -precision / np.outer(scale, scale)
+
+
+def fisher_z(r: Array) -> Array:
+    return np.arctanh(np.clip(r, -1 + 1e-7, 1 - 1e-7))
