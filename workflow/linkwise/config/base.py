@@ -1,0 +1,36 @@
+"""What all sections of the config share."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from linkwise.limits import LIMITS
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+
+
+def _text(value: Any) -> Any:
+    """YAML reads unquoted labels such as 1 and no as numbers and booleans."""
+    return str(value).lower() if isinstance(value, bool | int | float) else value
+
+
+def _listed(value: Any) -> Any:
+    return [] if value is None else value if isinstance(value, list | tuple) else [value]
+
+
+def _absolute(value: str, info: ValidationInfo) -> str:
+    return str(Path((info.context or {}).get("folder", ""), Path(value).expanduser()))
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Listed = BeforeValidator(_listed)
+Texts = Annotated[list[Text], Listed]
+File = Annotated[str, Field(min_length=1), AfterValidator(_absolute)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(gt=0, lt=1)]
+Count = Annotated[int, Field(ge=1)]
+Permutations = Annotated[int, Field(ge=0, le=LIMITS["permutations"])]
+Shards = Annotated[int, Field(ge=1, le=LIMITS["shards"])] | Literal["auto"]

@@ -1,0 +1,73 @@
+"""Result tables: TSV with a JSON sidecar that explains each column."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from linkwise.arrays import Array
+from linkwise.store.files import atomic, write_json
+
+Columns = Mapping[str, tuple[Any, str]]
+"""Each column's name, with its values and its explanation."""
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+ROWS_AT_ONCE = 100_000
+
+
+def write_table(path: Path, columns: Columns) -> None:
+    write_json(path.with_suffix(".json"), {k: {"Description": v[1]} for k, v in columns.items()})
+    values = [column for column, _ in columns.values()]
+    with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        for start in range(0, max(map(len, values)), ROWS_AT_ONCE):
+            parts = [_listed(column[start : start + ROWS_AT_ONCE]) for column in values]
+            writer.writerows(zip(*(map(_cell, part) for part in parts), strict=True))
+
+
+def write_rows(path: Path, rows: Iterable[Mapping[str, Any]], about: Mapping[str, str]) -> None:
+    rows = list(rows)
+    write_table(path, {k: ([row.get(k) for row in rows], text) for k, text in about.items()})
+
+
+def _listed(values: Any) -> list[Any]:
+    return values.tolist() if isinstance(values, np.ndarray) else list(values)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        # An apostrophe stops a spreadsheet from running the text as a formula.
+        return f"'{value}" if _FORMULA.match(value) else value
+    if isinstance(value, float | np.floating):
+        return f"{value:.8g}" if math.isfinite(value) else "n/a"
+    return "n/a" if value is None else str(value).lower()
+
+
+class Results:
+    """A table that ``write_table`` wrote."""
+
+    def __init__(self, path: Path, most: int | None = None) -> None:
+        with path.open(encoding="utf-8", newline="") as file:
+            reader = csv.reader(file, delimiter="\t")
+            self.names = list(map(_text, next(reader)))
+            self.rows = [row for _, row in zip(range(most or 2**62), reader)]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def text(self, name: str) -> Array:
+        at = self.names.index(name)
+        return np.array([_text(row[at]) for row in self.rows], dtype=str)
+
+    def __getitem__(self, name: str) -> Array:
+        at = self.names.index(name)
+        return np.array(["nan" if row[at] == "n/a" else row[at] for row in self.rows], dtype=float)
+
+
+def _text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
