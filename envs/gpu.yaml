@@ -1,0 +1,25 @@
+name: linkwise-gpu
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python>=3.11
+  - pip
+  - h5py>=3.11
+  - python-isal>=1.6
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - nibabel>=5.2
+  - nilearn>=0.13
+  - numba>=0.61
+  - numpy>=2.2
+  - openpyxl>=3.1
+  - pydantic>=2.8
+  - pywavelets>=1.6
+  - pyyaml>=6
+  - rich>=13
+  - scipy>=1.15
+  - snakemake-minimal>=9.27
+  - snakemake-executor-plugin-slurm>=2.8
+  - threadpoolctl>=3.5
+  - array-api-compat>=1.12
+  - cupy>=13.4
+  - cuda-version=12

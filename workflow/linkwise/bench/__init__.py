@@ -1,0 +1,1 @@
+"""Speed and memory beside baselines measured in the same run."""

@@ -1,0 +1,143 @@
+"""Whole runs, timed from outside."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from linkwise import layout
+from linkwise.bench.timing import Figure, sgemm_rate
+from linkwise.simulate.cohort import PLANTED_EDGE, ToyCohort
+from linkwise.store.files import read_json
+from linkwise.store.maps import write_image
+from linkwise.store.tables import Results
+
+SUBJECTS, VOLUMES = 120, 150
+DATA = {"bold": "func/sub-{subject}_ses-pre_bold.nii.gz", "mask": "mask.nii.gz"}
+PARCELS = {"atlas": "atlas.nii.gz", "regions": "regions.tsv"}
+CONTRASTS = {"patients": {"test": "diagnosis", "covariates": ["age", "sex"]}}
+
+
+def timed_run(folder: Path, settings: dict[str, Any], *words: str) -> float:
+    """Seconds that ``linkwise run`` takes as a process of its own."""
+    config = {
+        "participants": "participants.tsv",
+        "contrasts": CONTRASTS,
+        "device": "cpu",
+    } | settings
+    (folder / "study.yaml").write_text(json.dumps(config))
+    command = [sys.executable, "-m", "linkwise", "run", "study.yaml", "--out", "out", *words]
+    started = time.perf_counter()
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return time.perf_counter() - started
+
+
+def link_stage(device: str, spacing: float = 4.5) -> Iterator[Figure]:
+    """``linkwise run ... bwas`` on prepared scans, against the limit for unfiltered series."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        ToyCohort(SUBJECTS, VOLUMES, spacing, followed=0, amplitude=0.8).write(folder)
+        for clean, permutations in (("none", 0), ("none", 500), ({}, 0)):
+            settings = {"data": DATA, "clean": clean, "bwas": {"permutations": permutations}}
+            timed_run(folder, settings, "--until", "cohort_mask")
+            before, seconds = sgemm_rate(), timed_run(folder, settings, "bwas")
+            summary = read_json(
+                folder / "out" / layout.at(layout.BWAS_SUMMARY, contrast="patients")
+            )
+            flops = 2 * SUBJECTS * summary["links"] * (VOLUMES + permutations)
+            filtered = "unfiltered" if clean == "none" else "band-passed"
+            what = (
+                f"link stage, {summary['voxels']:,} voxels, {filtered}, {permutations} permutations"
+            )
+            yield Figure(what, seconds, "sgemm limit", 2 * flops / (before + sgemm_rate()))
+
+
+def full_size(device: str) -> Iterator[Figure]:
+    """The size of Gong et al. (2018), from scans to report. Takes about 40 minutes on two cores."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        ToyCohort(SUBJECTS, VOLUMES, 3.0, followed=0, amplitude=0.8).write(folder)
+        for permutations in (0, 500):
+            settings = {"data": DATA | PARCELS, "clean": {"smoothing": 8}, "device": device}
+            seconds = timed_run(
+                folder, settings | {"bwas": {"permutations": permutations}}, "--forceall"
+            )
+            yield from describe_run(folder / "out", seconds, permutations)
+
+
+def describe_run(out: Path, seconds: float, permutations: int) -> Iterator[Figure]:
+    links = read_json(out / layout.at(layout.BWAS_SUMMARY, contrast="patients"))["links"]
+    top = Results(out / layout.at(layout.BWAS_CLUSTERS, contrast="patients"), most=1)
+    found = (top.text("region1")[0], top.text("region2")[0]) == PLANTED_EDGE
+    note = f"planted cluster {'found' if found else 'MISSED'}: {top['size'][0]:.0f} links"
+    limit = 2 * SUBJECTS * links * (VOLUMES + permutations) / sgemm_rate()
+    yield Figure(
+        f"{links:,} links, {permutations} permutations", seconds, "sgemm limit", limit, note
+    )
+    stages = {
+        "clean_voxels": "work/voxels",
+        "bwas_links": "work/bwas",
+        "bwas_tables": "results/bwas",
+    }
+    for rule, tree in (stages | {"report_page": "results/report.html"}).items():
+        planned = read_json(out / layout.PLAN)["rules"][rule]["each"]
+        logs = [out / "logs" / rule / f"{v}.log" for values in planned.values() for v in values]
+        costs = np.array(
+            [
+                re.findall(r"in (\S+) s with (\S+) MB", log.read_text())[-1]
+                for log in logs or [out / "logs" / f"{rule}.log"]
+            ],
+            float,
+        )
+        disk = sum(p.stat().st_size for p in [out / tree, *(out / tree).rglob("*")] if p.is_file())
+        note = (
+            f"{len(costs)} jobs, {costs[:, 1].max():.0f} MB at peak, {disk / 1e6:,.1f} MB on disk"
+        )
+        yield Figure(f"  {rule}, all jobs", costs[:, 0].sum(), note=note)
+
+
+def planning(device: str, subjects: int = 2000) -> Iterator[Figure]:
+    """A dry run of every analysis on 2,000 subjects with 400 regions and two sessions."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, random = Path(name), np.random.default_rng(0)
+        shape, affine = (20, 20, 8), np.diag([3.0, 3, 3, 1])
+        write_image(
+            folder / "atlas.nii.gz", np.arange(3200, dtype="i2").reshape(shape) // 8 + 1, affine
+        )
+        write_image(
+            folder / "scan.nii.gz", random.integers(0, 99, (*shape, VOLUMES), "i2"), affine, 2
+        )
+        rows = "".join(f"{n + 1}\tr{n}\tnet{n % 7}\n" for n in range(400))
+        (folder / "regions.tsv").write_text(f"index\tname\tnetwork\n{rows}")
+        rows = "".join(
+            f"{n}\t{'ab'[n % 2]}\t{'FM'[n // 2 % 2]}\t{20 + n % 47}\n" for n in range(subjects)
+        )
+        (folder / "participants.tsv").write_text(f"participant_id\tdiagnosis\tsex\tage\n{rows}")
+        for number in range(subjects):
+            for session in ("pre", "post"):
+                (folder / f"sub-{number}_{session}.nii.gz").hardlink_to(folder / "scan.nii.gz")
+        settings: dict[str, Any] = {
+            "data": {"bold": "sub-{subject}_{session}.nii.gz"} | PARCELS,
+            "edges": {"measures": ["pearson", "partial", "reml", "dice"]},
+            "lowrank": {"factors": ["diagnosis"]},
+            "jgl": {"factors": ["diagnosis", "sex"]},
+            "change": {"sessions": ["pre", "post"]},
+        }
+        settings |= {name: {} for name in ("bwas", "voxelwise", "power")}
+        seconds = timed_run(folder, settings, "--dry-run", "--quiet", "rules")
+        rules = read_json(folder / "out" / layout.PLAN)["rules"].values()
+        jobs = sum(
+            int(np.prod([len(values) for values in rule["each"].values()])) for rule in rules
+        )
+        yield Figure(
+            f"planning {subjects:,} subjects × 400 regions", seconds, note=f"{jobs:,} jobs"
+        )

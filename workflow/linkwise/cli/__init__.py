@@ -1,0 +1,1 @@
+"""The command line: settle the config, start Snakemake, show progress and errors."""

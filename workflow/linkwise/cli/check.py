@@ -1,0 +1,43 @@
+"""``linkwise check``."""
+
+from argparse import Namespace
+
+from rich.console import Console
+from rich.table import Column, Table
+
+from linkwise.config.load import load_config
+from linkwise.planning.build import memory_mb, plan_tasks
+
+
+def main(options: Namespace, rest: list[str]) -> int:
+    config = load_config(options.config)
+    study, tasks = plan_tasks(config, local=config.cluster.gpu_partition is None)
+    found = {"subjects": len(study.cohort), "regions": len(study.regions), "voxels": study.voxels}
+    print("No problems found.", ", ".join(f"{n:,} {what}" for what, n in found.items() if n))
+    for warning in study.problems.warnings:
+        print(f"Warning: {warning}")
+    for item in study.exclusions[:10]:
+        print("Left out of {analysis}: {excluded} ({reason})".format(**item))
+    if len(study.exclusions) > 10:
+        print(f"... and {len(study.exclusions) - 10} more exclusions")
+    rows = [
+        (
+            task.rule,
+            task.jobs,
+            task.jobs * task.seconds / 3600,
+            memory_mb(task),
+            task.jobs * task.disk_mb,
+        )
+        for task in tasks
+    ]
+    _, jobs, hours, memory, disk = zip(*rows)
+    rows.append(("total", sum(jobs), sum(hours), max(memory), sum(disk)))
+    titles = ("jobs", "core-hours", "memory per job, GB", "disk, GB")
+    table = Table("rule", *(Column(title, justify="right") for title in titles), box=None)
+    for rule, count, time, megabytes, stored in rows:
+        table.add_row(
+            rule, f"{count:,}", f"{time:,.2f}", f"{megabytes / 1e3:.1f}", f"{stored / 1e3:,.2f}"
+        )
+    Console().print(table)
+    print("These are estimates from the sizes of the data.")
+    return 0

@@ -1,0 +1,102 @@
+"""Which volumes of each run are kept, and which scans keep enough of them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from linkwise.config.model import Config
+from linkwise.errors import InputError
+from linkwise.inputs.confounds import Confounds
+from linkwise.methods.clean.temporal import passband
+from linkwise.planning.study import Run, Scan
+
+FEWEST_DIMENSIONS = 4
+
+
+def confound_names(config: Config) -> list[str]:
+    if config.clean.confounds is not None:
+        return config.clean.confounds
+    return ["simple"] if config.data.fmriprep else ["all"] if config.data.confounds else []
+
+
+def choose_volumes(run: Run, confounds: Confounds | None, config: Config) -> None:
+    """Set the run's first volume, its censored volumes and its count of regressors."""
+    clean, path = config.clean, run.file["path"]
+    if run.tr is None and (clean.band or clean.censoring):
+        raise InputError(
+            "the TR is unknown, and filtering and censoring need it. "
+            "Set data.tr, or clean: none if the series are already clean."
+        )
+    run.start, run.stop = min(clean.drop_volumes, run.volumes), run.volumes
+    regressors = config.activations.regressors if config.activations else []
+    if confounds is None:
+        if set(confound_names(config)) - {"none"} or clean.censoring or regressors:
+            raise InputError("confounds, censoring and regressors need tables: set data.confounds.")
+        return
+    if confounds.volumes != run.volumes:
+        raise InputError(
+            f"{confounds.table.path} has {confounds.volumes} rows, "
+            f"but {path} has {run.volumes} volumes."
+        )
+    confounds.select(regressors)
+    run.regressors = confounds.select(confound_names(config)).shape[1]
+    run.start = max(run.start, confounds.unsteady())
+    if (displacement := confounds.displacement()) is not None:
+        run.mean_fd = float(displacement[1:].mean())
+    if clean.censoring:
+        if displacement is None:
+            raise InputError(f"{confounds.table.path} has no framewise_displacement to censor by.")
+        run.censored = np.flatnonzero(displacement > clean.censoring.fd).tolist()
+
+
+def dimensions(run: Run, config: Config) -> int:
+    """The degrees of freedom that cleaning leaves the run."""
+    clean, span = config.clean, run.stop - run.start
+    stopped = (
+        np.count_nonzero(~passband(span, run.tr, clean.band)[1:]) if clean.band and run.tr else 0
+    )
+    return run.retained - 1 - clean.detrend - run.regressors - int(stopped)
+
+
+def cut_to_common_length(
+    scans: list[Scan], config: Config, exclude: Callable[[str, str, str], None]
+) -> list[Scan]:
+    """Leave out what retains too little, and cut the rest to one length if that is asked for."""
+    scans = [scan for scan in scans if _keeps_enough(scan, config, exclude)]
+    if not scans or (length := config.clean.common_length) is None:
+        return scans
+    length = min(scan.retained for scan in scans) if length == "shortest" else length
+    kept = []
+    for scan in scans:
+        if scan.retained < length:
+            exclude("all", scan.name, f"{scan.retained} volumes, fewer than common_length")
+            continue
+        left = length
+        for run in scan.runs:
+            if run.retained > left:
+                run.stop = run.kept[left - 1] + 1 if left else run.start
+            left -= run.retained
+        scan.runs = [run for run in scan.runs if run.retained]
+        if _keeps_enough(scan, config, exclude, timed=False):
+            kept.append(scan)
+    return kept
+
+
+def _keeps_enough(
+    scan: Scan, config: Config, exclude: Callable[[str, str, str], None], timed: bool = True
+) -> bool:
+    for run in list(scan.runs):
+        if (left := dimensions(run, config)) < FEWEST_DIMENSIONS:
+            scan.runs.remove(run)
+            exclude(
+                "all",
+                f"{scan.name}, one run" if scan.runs else scan.name,
+                f"cleaning leaves {max(left, 0)} degrees of freedom of {run.volumes} volumes; "
+                "use fewer confounds, a wider band or less censoring",
+            )
+    if timed and scan.runs and (censoring := config.clean.censoring):
+        seconds = sum(run.retained * (run.tr or 0) for run in scan.runs)
+        if seconds < censoring.min_seconds:
+            exclude("all", scan.name, f"{seconds:g} s retained, below {censoring.min_seconds:g} s")
+            return False
+    return bool(scan.runs)

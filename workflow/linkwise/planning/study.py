@@ -1,0 +1,106 @@
+"""A study as planning knows it: the config, with its data found and checked."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from linkwise.config.model import Config
+from linkwise.errors import InputError, Problems
+from linkwise.inputs.images import Grid
+from linkwise.inputs.participants import Phenotypes
+from linkwise.inputs.regions import Region
+
+
+def stamped(path: str | Path | None) -> Any:
+    """A file's path with its size and time, so that replacing it changes the settings."""
+    if path is None:
+        return None
+    try:
+        status = Path(path).stat()
+    except OSError:
+        raise InputError(f"{path} does not exist.") from None
+    return {"path": str(path), "stamp": [status.st_size, status.st_mtime_ns]}
+
+
+@dataclass
+class Run:
+    file: dict[str, Any]
+    volumes: int
+    tr: float | None
+    grid: Grid | None = None
+    mask: dict[str, Any] | None = None
+    labels: list[str] | None = None
+    columns: int = 0
+    confounds: dict[str, Any] | None = None
+    regressors: int = 0
+    mean_fd: float | None = None
+    start: int = 0
+    stop: int = 0
+    censored: list[int] = field(default_factory=list)
+
+    @property
+    def kept(self) -> list[int]:
+        return sorted(set(range(self.start, self.stop)).difference(self.censored))
+
+    @property
+    def retained(self) -> int:
+        return self.stop - self.start - sum(self.start <= at < self.stop for at in self.censored)
+
+
+@dataclass
+class Scan:
+    """One subject's runs of one session."""
+
+    key: str
+    """The name in paths: ``sub-ID`` for the baseline, with ``_ses-X`` for any other session."""
+    subject: str
+    participant: str
+    """The id in the participants table."""
+    session: str
+    baseline: bool
+    runs: list[Run]
+
+    @property
+    def name(self) -> str:
+        return self.subject if self.baseline else f"{self.subject} session {self.session}"
+
+    @property
+    def retained(self) -> int:
+        return sum(run.retained for run in self.runs)
+
+    def record(self) -> dict[str, Any]:
+        """What a job needs in order to read and clean the scan."""
+        fields = ("file", "tr", "mask", "confounds", "start", "stop", "censored")
+        runs = [{name: getattr(run, name) for name in fields} for run in self.runs]
+        return {"subject": self.subject, "runs": runs}
+
+
+@dataclass
+class Study:
+    config: Config
+    problems: Problems
+    phenotypes: Phenotypes | None = None
+    scans: list[Scan] = field(default_factory=list)
+    regions: list[Region] = field(default_factory=list)
+    grid: Grid | None = None
+    """The grid of the voxel-level group analyses."""
+    voxels: int = 0
+    """At most this many voxels enter those."""
+    region_voxels: int = 0
+    contrasts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    exclusions: list[dict[str, str]] = field(default_factory=list)
+
+    @property
+    def cohort(self) -> list[Scan]:
+        return [scan for scan in self.scans if scan.baseline]
+
+    @property
+    def volumes(self) -> int:
+        return max(scan.retained for scan in self.scans)
+
+    @property
+    def names(self) -> list[str]:
+        return [region.name for region in self.regions]
+
+    def exclude(self, analysis: str, who: str, reason: str) -> None:
+        self.exclusions.append({"analysis": analysis, "excluded": who, "reason": reason})

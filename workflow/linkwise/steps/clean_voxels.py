@@ -1,0 +1,43 @@
+"""One scan's clean, smoothed and normalised voxel series."""
+
+from pathlib import Path
+
+import numpy as np
+
+from linkwise import layout
+from linkwise.errors import InputError
+from linkwise.inputs.images import Grid, read_mask, read_voxels
+from linkwise.methods.bwas.smoothness import neighbour_correlation
+from linkwise.methods.clean.spatial import smooth, unit_rows
+from linkwise.steps.job import Job
+from linkwise.steps.scans import clean_scan
+from linkwise.store.hdf5 import save
+
+
+def run(job: Job) -> None:
+    grid, runs = Grid.of(**job["grid"]), job["scan"]["runs"]
+    mask = np.ones(grid.shape, bool)
+    for path in {file["path"] for run in runs if (file := run["mask"] or job["atlas"])}:
+        mask &= read_mask(Path(path)).on(grid)
+    places = np.argwhere(mask)
+    cleaned = clean_scan(job, lambda run: read_voxels(Path(run["file"]["path"]), grid, places))
+    if cleaned.usable.sum() < 2:
+        raise InputError(f"{runs[0]['file']['path']} does not vary anywhere in the mask.")
+    mask[mask] = cleaned.usable
+    coefficients = cleaned.coefficients[:, cleaned.usable]
+    if job["smoothing"]:
+        coefficients = smooth(coefficients, mask, job["smoothing"] / grid.spacing)
+    series, axes = unit_rows(coefficients)
+    arrays = {
+        "series": series,
+        "voxels": np.flatnonzero(mask).astype("i4"),
+        "basis": cleaned.basis @ axes,
+        "time": cleaned.time,
+        "neighbour_correlation": neighbour_correlation(series, mask),
+    }
+    facts = {
+        "dimensions": series.shape[1],
+        "volumes": len(cleaned.time),
+        "usable_voxels": len(series),
+    }
+    save(job.path(layout.VOXELS), arrays, **facts)

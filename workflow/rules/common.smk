@@ -1,0 +1,17 @@
+import sys
+from pathlib import Path
+
+# In a checkout the package lies beside the rules, and need not be installed.
+source = Path(str(workflow.current_basedir)).parent
+if (source / "linkwise").is_dir():
+    sys.path.insert(0, str(source))
+
+from linkwise import layout
+from linkwise.planning.wiring import STEP, open_plan
+
+
+wildcard_constraints:
+    scan=r"sub-[^/]+",
+    shard=r"\d+of\d+",
+    contrast=r"[^/]+",
+    measure="pearson|partial|reml|dice",

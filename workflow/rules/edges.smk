@@ -1,0 +1,43 @@
+rule edges:
+    input:
+        plan.summaries("edges"),
+
+
+rule edges_fit:
+    """Fit and permute one contrast on one measure."""
+    input:
+        lambda wildcards: plan.subject_matrices(wildcards.measure),
+    output:
+        layout.EDGES_FIT,
+    log:
+        "logs/edges_fit/{contrast}/{measure}.log",
+    params:
+        **plan.params("edges_fit"),
+    threads: plan.threads("edges_fit")
+    resources:
+        **plan.resources("edges_fit"),
+    conda:
+        plan.environment("edges_fit")
+    shell:
+        STEP
+
+
+rule edges_tables:
+    """Write the edges and the network-based components."""
+    input:
+        layout.EDGES_FIT,
+    output:
+        layout.EDGES_TABLE,
+        layout.EDGES_NETWORKS,
+        layout.EDGES_SUMMARY,
+    log:
+        "logs/edges_tables/{contrast}/{measure}.log",
+    params:
+        **plan.params("edges_tables"),
+    threads: plan.threads("edges_tables")
+    resources:
+        **plan.resources("edges_tables"),
+    conda:
+        plan.environment("edges_tables")
+    shell:
+        STEP

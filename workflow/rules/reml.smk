@@ -1,0 +1,81 @@
+rule reml:
+    input:
+        plan.summaries("reml"),
+
+
+rule reml_regions:
+    """Stage 1: fit one shard of a subject's regions."""
+    output:
+        layout.REML_STAGE1,
+    log:
+        "logs/reml_regions/{scan}_{shard}.log",
+    params:
+        **plan.params("reml_regions"),
+    threads: plan.threads("reml_regions")
+    resources:
+        **plan.resources("reml_regions"),
+    conda:
+        plan.environment("reml_regions")
+    shell:
+        STEP
+
+
+rule reml_pairs:
+    """Stage 2: fit one shard of a subject's region pairs."""
+    input:
+        expand(layout.REML_STAGE1, shard=plan.values("reml_regions", "shard"), allow_missing=True),
+    output:
+        layout.REML_STAGE2,
+    log:
+        "logs/reml_pairs/{scan}_{shard}.log",
+    params:
+        **plan.params("reml_pairs"),
+    threads: plan.threads("reml_pairs")
+    resources:
+        **plan.resources("reml_pairs"),
+    conda:
+        plan.environment("reml_pairs")
+    shell:
+        STEP
+
+
+rule reml_tables:
+    """Write a subject's network."""
+    input:
+        expand(layout.REML_STAGE1, shard=plan.values("reml_regions", "shard"), allow_missing=True),
+        expand(layout.REML_STAGE2, shard=plan.values("reml_pairs", "shard"), allow_missing=True),
+    output:
+        layout.REML_PAIRS,
+        layout.REML_REGIONS,
+    log:
+        "logs/reml_tables/{scan}.log",
+    params:
+        **plan.params("reml_tables"),
+    threads: plan.threads("reml_tables")
+    resources:
+        **plan.resources("reml_tables"),
+    conda:
+        plan.environment("reml_tables")
+    shell:
+        STEP
+
+
+rule reml_cohort:
+    """Summarise the subjects' networks."""
+    input:
+        expand(layout.REML_PAIRS, scan=plan.cohort),
+        expand(layout.REML_REGIONS, scan=plan.cohort),
+    output:
+        layout.REML_MEAN,
+        layout.REML_SUMMARY,
+    log:
+        "logs/reml_cohort.log",
+    params:
+        **plan.params("reml_cohort"),
+    threads: plan.threads("reml_cohort")
+    resources:
+        **plan.resources("reml_cohort"),
+    conda:
+        plan.environment("reml_cohort")
+    shell:
+        STEP
