@@ -44,6 +44,7 @@ def tasks(study: Study, others: list[Task]) -> Iterator[Task]:
             "confounds": confound_names(study.config),
             "contrasts": study.contrasts,
             "cohort": [scan.key for scan in study.cohort],
+            "scans": [scan.key for scan in study.scans],
             "regions": [asdict(region) for region in study.regions],
             "summaries": summaries,
             "warnings": study.problems.warnings,

@@ -1,0 +1,55 @@
+"""The page and the methods text."""
+
+import re
+from base64 import b64encode
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from linkwise import __version__, layout
+from linkwise.report.parts import Run, Section
+from linkwise.report.references import REFERENCES
+from linkwise.report.sections import (
+    bwas,
+    edges,
+    quality,
+)
+
+SECTIONS = {module.__name__.rpartition(".")[2]: module.section for module in (bwas, edges)}
+
+
+def compose(run: Run) -> tuple[str, str]:
+    """The self-contained HTML page, and the methods text as Markdown."""
+    analyses = [SECTIONS[name](run) for name in run.settings["analyses"]]
+    checks = quality.section(run)
+    methods = _methods([checks, *analyses])
+    references = [
+        entry for key, entry in REFERENCES.items() if any(key in text for text in methods)
+    ]
+    summaries = [run.summary(path) for path in run.settings["summaries"]]
+    warnings = run.settings["warnings"] + [w for s in summaries for w in s.get("warnings", [])]
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: b64encode(content).decode()
+    page = environment.get_template("page.html.j2").render(
+        sections=[section for section in (*analyses, checks) if section.findings],
+        warnings=list(dict.fromkeys(warnings)),
+        methods=methods,
+        references=references,
+        provenance=run.summary(layout.PROVENANCE),
+    )
+    paragraphs = [
+        re.sub(r"([\\`*<\[$&])", r"\\\1", text).replace(" \\& ", " & ") for text in methods
+    ]
+    listed = "\n".join(f"- {entry}" for entry in references)
+    return page, "\n\n".join(["# Methods", *paragraphs, "## References", listed]) + "\n"
+
+
+def _methods(sections: list[Section]) -> list[str]:
+    paragraphs = [" ".join(section.methods) for section in sections if section.methods]
+    return [f"Analyses were run with Linkwise {__version__}.", *paragraphs]

@@ -1,0 +1,136 @@
+"""What a section of the report is made of, and what it is made from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from linkwise import layout
+from linkwise.arrays import Array
+from linkwise.store.files import read_json
+from linkwise.store.tables import Results
+
+MOST_ROWS = 10
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: bytes
+    caption: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+@dataclass
+class Section:
+    name: str
+    title: str
+    findings: list[str] = field(default_factory=list)
+    items: list[Picture | Listing] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
+
+
+class Run:
+    """A finished run: the report's settings, and the result files."""
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self.settings, self.config = settings, settings["config"]
+        self.alpha: float = self.config["alpha"]
+        self.contrasts: dict[str, dict[str, Any]] = settings["contrasts"]
+        self.regions = {region["name"]: region for region in settings["regions"]}
+
+    def table(self, template: str, most: int | None = None, **values: str) -> Results:
+        return Results(layout.at(template, **values), most)
+
+    def summary(self, template: str, **values: str) -> dict[str, Any]:
+        return read_json(layout.at(template, **values))
+
+    def centres(self, names: Sequence[str] | Array) -> Array | None:
+        """Coordinates of these regions, if all have them."""
+        centres = [self.regions[name]["centre"] for name in names]
+        return np.array(centres) if centres and all(centres) else None
+
+
+def number(value: float | None) -> str:
+    if value is None or not np.isfinite(value):
+        return "n/a"
+    return f"{value:,.0f}" if abs(value) >= 1000 or value == int(value) else f"{value:.3g}"
+
+
+def count(amount: int | np.integer, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def direction(contrast: dict[str, Any], sign: float) -> str:
+    word, levels = "higher" if sign > 0 else "lower", contrast["levels"]
+    return (
+        f"{word} in {levels[1]} than in {levels[0]}"
+        if levels
+        else f"{word} with higher {contrast['test']}"
+    )
+
+
+def model_sentence(contrast: dict[str, Any], config: dict[str, Any]) -> str:
+    levels, given = contrast["levels"], config["contrasts"][contrast["name"]]
+    tested = f"{contrast['test']} ({levels[1]} minus {levels[0]})" if levels else contrast["test"]
+    covariates = f", adjusting for {', '.join(given['covariates'])}" if given["covariates"] else ""
+    blocks = f", with subjects exchangeable within {given['blocks']}" if given["blocks"] else ""
+    return f"The contrast {contrast['name']} tested {tested}{covariates}{blocks}."
+
+
+def listing(
+    caption: str,
+    table: Results,
+    columns: Sequence[str],
+    rows: Array | None = None,
+    most: int = MOST_ROWS,
+) -> Listing:
+    """Some rows of a result table, with measurements rounded and labels left as they are."""
+    chosen = np.arange(len(table)) if rows is None else rows
+    labels = ("region", "network", "participant", "session", "factor", "level", "excluded", "cell")
+
+    def shown(name: str) -> list[str]:
+        cells = table.text(name)[chosen[:most]]
+        try:
+            return (
+                list(cells)
+                if name.startswith(labels)
+                else [number(v) for v in table[name][chosen[:most]]]
+            )
+        except ValueError:
+            return list(cells)
+
+    more = f" (the first {most} of {len(chosen):,})" if len(chosen) > most else ""
+    return Listing(caption + more, list(columns), [list(row) for row in zip(*map(shown, columns))])
+
+
+def pair_matrix(
+    table: Results,
+    values: Array,
+    names: Sequence[str],
+    rows: Array | slice = slice(None),
+    fill: float = np.nan,
+) -> Array:
+    """A symmetric matrix from a table of pairs."""
+    what = "region" if "region1" in table.names else "network"
+    place = {name: at for at, name in enumerate(names)}
+    first, second = ([place[n] for n in table.text(what + end)[rows]] for end in "12")
+    matrix = np.full((len(names), len(names)), fill)
+    matrix[first, second] = matrix[second, first] = values[rows]
+    return matrix
+
+
+def pair_names(table: Results, what: str = "region") -> list[str]:
+    return list(dict.fromkeys([*table.text(f"{what}1"), *table.text(f"{what}2")]))
+
+
+def where(template: str, **values: str) -> str:
+    """A result file's path as seen from the report."""
+    return str(layout.at(template, **values).relative_to(Path(layout.REPORT).parent))
