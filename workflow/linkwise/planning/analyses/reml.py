@@ -35,9 +35,12 @@ def tasks(study: Study) -> Iterator[Task]:
     read = reading(study, study.region_voxels // len(first))
     stored_mb = 8e-6 * regions * points * (points + size * (reml.model == "paper"))
     each: dict[str, dict[str, dict[str, Any]]] = {"scan": {key: {} for key in subjects(study)}}
+    # The model's noise is white, which band-passed noise is not. The wavelet step is its filter.
+    unfiltered = cleaning(study)
+    unfiltered["clean"] |= {"band": None, "filter": "cosine"}
     yield Task(
         "reml_regions",
-        cleaning(study)
+        unfiltered
         | parcellation(study)
         | reml.model_dump(include={"model", "wavelet_level", "matern", "splines", "thinning"}),
         records(study.cohort) | {"shard": first},

@@ -1,0 +1,1 @@
+"""The mixed model of regional connectivity (Zhang et al. 2022)."""

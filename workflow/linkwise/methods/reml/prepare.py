@@ -1,0 +1,70 @@
+"""From voxel series to what stage 1 fits: wavelet coefficients, thinned and standardised."""
+
+from itertools import count
+
+import numpy as np
+import pywt
+from scipy.interpolate import BSpline
+from scipy.spatial import KDTree
+
+from linkwise.arrays import Array
+from linkwise.methods.clean.temporal import RUN_GAP
+
+MOST_CENSORED = 0.25
+"""A wavelet coefficient is dropped if this share of its energy lies on censored volumes."""
+TOO_ALIKE = 0.6
+"""Voxels are thinned until neighbours correlate less than this."""
+FEWEST_THINNED, MOST_VOXELS = 8, 250
+
+
+def nearest_level(tr: float) -> int:
+    """The wavelet level whose octave is nearest 0.06–0.12 Hz."""
+    return max(round(-np.log2(0.12 * tr)), 1)
+
+
+def wavelet_matrix(time: Array, level: int) -> tuple[Array, Array]:
+    """The map from kept volumes to one level's coefficients, and those coefficients' times."""
+    if level == 0:
+        return np.eye(len(time)), time
+    matrices, times = [], []
+    for run in np.unique(time // RUN_GAP):
+        own = np.flatnonzero(time // RUN_GAP == run)
+        kept = time[own] - time[own[0]]
+        grid = np.arange(kept[-1] + 1)
+        smooth = np.eye(len(grid))
+        for _ in range(level):
+            smooth, detail = pywt.dwt(smooth, "sym4", mode="periodization", axis=0)
+        energy = detail**2 / np.sum(detail**2, axis=1, keepdims=True)
+        sound = np.flatnonzero(energy[:, kept].sum(axis=1) > 1 - MOST_CENSORED)
+        filling = np.column_stack([np.interp(grid, kept, unit) for unit in np.eye(len(kept))])
+        matrix = np.zeros((len(sound), len(time)))
+        matrix[:, own] = detail[sound] @ filling
+        matrices.append(matrix)
+        times.append(sound + run * RUN_GAP)
+    return np.vstack(matrices), np.concatenate(times)
+
+
+def spline_basis(points: int, splines: int | str) -> Array:
+    """Cubic B-splines on equally spaced knots."""
+    size = min(splines, points - 1) if isinstance(splines, int) else max(round(0.75 * points), 4)
+    knots = np.concatenate([[0] * 3, np.linspace(0, 1, size - 2), [1] * 3])
+    return BSpline.design_matrix(np.linspace(0, 1, points), knots, 3).toarray()
+
+
+def thinned(indices: Array, stride: int) -> Array:
+    """The rows on the fullest lattice that keeps every ``stride``-th voxel of each axis."""
+    lattice = (indices % stride) @ stride ** np.arange(3)
+    return np.flatnonzero(lattice == np.bincount(lattice).argmax())
+
+
+def choose_stride(standardised: Array, indices: Array) -> int:
+    """The least thinning that leaves neighbours distinct enough to show the noise."""
+    for stride in count(1):
+        rows = thinned(indices, stride)
+        nearest = KDTree(indices[rows]).query(indices[rows], k=2)[1][:, 1]
+        alike = np.mean(standardised[rows] * standardised[rows[nearest]])
+        if len(rows) <= MOST_VOXELS and (alike < TOO_ALIKE or stride >= 3):
+            break
+        if len(thinned(indices, stride + 1)) < FEWEST_THINNED:
+            break
+    return stride

@@ -1,0 +1,165 @@
+"""Both stages for a whole subject, with a status for every region and pair."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from linkwise.arrays import Array
+from linkwise.compute.device import CPU, Device
+from linkwise.compute.threads import batches, workers
+from linkwise.methods.reml.pair import PairFits, Pairs, noise_share
+from linkwise.methods.reml.prepare import choose_stride, spline_basis, thinned
+from linkwise.methods.reml.region import Batch, Reduced, Voxels, fit_regions
+
+FEWEST_VOXELS, FEWEST_POINTS = 4, 10
+HOST_BATCH_BYTES = 2**21
+"""The size of one stack of M × M matrices on the host, where it should stay in cache."""
+
+
+@dataclass(frozen=True)
+class Stage1:
+    """One row per region. Rows that were not fitted are NaN, and ``status`` says why."""
+
+    status: Array
+    stride: Array
+    theta: Array
+    average: Array
+    """The plain average of all the region's voxels."""
+    fixed: Array
+    """The spline fit of its mean series."""
+    noise_share: Array
+    mean: Array
+    noise: Array
+    residual: Array
+    log_determinant: Array
+    voxels: Array
+
+    def reduced(self, rows: Array) -> Reduced:
+        return Reduced(*(getattr(self, field.name)[rows] for field in fields(Reduced)))
+
+
+def stage1(
+    regions: Sequence[tuple[Array, Array]],
+    time: Array,
+    spacing: Array,
+    *,
+    model: str = "robust",
+    matern: str = "5/2",
+    splines: int | str = "auto",
+    thinning: int | str = "auto",
+    threads: int | None = None,
+    device: Device = CPU,
+) -> tuple[Stage1, dict[int, Voxels]]:
+    """Fit regions given as (time points × voxels, voxels × 3 indices); return the voxels used too."""
+    count, points = len(regions), len(time)
+    shapes = {"theta": (4,), "noise": (points, points)} | dict.fromkeys(
+        ("average", "fixed", "mean"), (points,)
+    )
+    numbers = [np.full((count, *shapes.get(f.name, ())), np.nan) for f in fields(Stage1)[1:]]
+    result, used = Stage1(np.full(count, "ok", "U16"), *numbers), {}
+    for at, (series, indices) in enumerate(regions):
+        result.status[at], voxels = _prepare(series, indices, spacing, model, thinning, result, at)
+        if voxels:
+            used[at] = voxels
+    if not used:
+        return result, used
+    basis = spline_basis(points, splines)
+
+    def fit(rows: list[int]) -> None:
+        batch = Batch(device, [used[row] for row in rows], time, matern)
+        theta, converged, reduced = fit_regions(batch, basis if model == "paper" else None)
+        result.status[rows] = np.where(converged, "ok", "not_converged")
+        result.theta[rows, : theta.shape[1]], result.noise_share[rows] = theta, noise_share(reduced)
+        for name, values in vars(reduced).items():
+            getattr(result, name)[rows] = values
+        weighted = np.linalg.solve(reduced.noise, basis[None]).mT
+        result.fixed[rows] = (
+            basis @ np.linalg.solve(weighted @ basis, weighted @ reduced.mean[..., None])
+        )[..., 0]
+
+    order = sorted(used, key=lambda row: -len(used[row].series))
+    largest = max(len(used[order[0]].series), points)
+    size = 1 if device.is_host else max(device.budget(2**30) // (400 * largest**2), 1)
+    with workers(threads if device.is_host else 1) as run:
+        run(fit, [order[span.start : span.stop] for span in batches(range(len(order)), size)])
+    return result, used
+
+
+def _prepare(
+    series: Array,
+    indices: Array,
+    spacing: Array,
+    model: str,
+    thinning: int | str,
+    result: Stage1,
+    at: int,
+) -> tuple[str, Voxels | None]:
+    if len(series) < FEWEST_POINTS:
+        return "too_short", None
+    values = np.asarray(series, float).T
+    varying = np.isfinite(values).all(axis=1)
+    varying[varying] = np.ptp(values[varying], axis=1) > 0
+    if not varying.any():
+        return "constant" if len(values) else "empty", None
+    values, indices = values[varying], indices[varying]
+    result.average[at] = values.mean(axis=0)
+    if len(values) < FEWEST_VOXELS:
+        return "tiny", None
+    if model == "robust":
+        values = (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
+    stride = (
+        thinning
+        if isinstance(thinning, int)
+        else 1
+        if model == "paper"
+        else choose_stride(values, indices)
+    )
+    rows, result.stride[at] = thinned(indices, stride), stride
+    if len(rows) < FEWEST_VOXELS:
+        return "tiny", None
+    scale, mean = values[rows].std(), values[rows].mean(axis=0)
+    if min(mean.std(), (values[rows] - mean).std()) < 1e-5 * scale:
+        return "degenerate", None
+    return "ok", Voxels(values[rows], indices[rows] * spacing / spacing.min())
+
+
+def stage2(
+    regions: Stage1,
+    time: Array,
+    pairs: Array,
+    *,
+    model: str = "robust",
+    joint: tuple[dict[int, Voxels], str] | None = None,
+    threads: int | None = None,
+    device: Device = CPU,
+) -> PairFits:
+    """Fit the pairs × 2 regions. ``joint`` holds stage 1's voxels and the Matérn order."""
+    result = PairFits(*np.full((2, len(pairs)), np.nan), np.zeros(len(pairs), bool))
+    possible = np.flatnonzero(~np.isnan(regions.voxels[pairs]).any(axis=1))
+    if not len(possible):
+        return result
+    rows, renumbered = np.unique(pairs[possible], return_inverse=True)
+    prepared = Pairs(device, regions.reduced(rows), time, model)
+
+    def fit(span: range) -> None:
+        at = slice(span.start, span.stop)
+        if joint:
+            from linkwise.methods.reml.joint import fit_jointly  # SciPy's optimisers load slowly.
+
+            pair = pairs[possible[span.start]]
+            fits = fit_jointly(
+                [joint[0][row] for row in pair], regions.theta[pair, :3], time, joint[1]
+            )
+        else:
+            fits = prepared.fit(renumbered[at])
+        for name, values in vars(fits).items():
+            getattr(result, name)[possible[at]] = values
+
+    stack = HOST_BATCH_BYTES if device.is_host else device.budget(2**30) // 60
+    with workers(threads if device.is_host else 1) as run:
+        run(
+            fit,
+            batches(range(len(possible)), 1 if joint else max(stack // (8 * len(time) ** 2), 1)),
+        )
+    return result

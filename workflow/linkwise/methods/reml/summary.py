@@ -1,0 +1,84 @@
+"""A subject's network, from the estimates of both stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from linkwise.arrays import Array
+from linkwise.inference.multiple import fdr
+
+BOUNDARY = 0.99
+MISFIT = 0.9
+"""A region is flagged when the model takes this share of its mean series for noise."""
+
+
+@dataclass(frozen=True)
+class Network:
+    """Values per pair, along the upper triangle row by row; then values per region."""
+
+    rho: Array
+    se: Array
+    ci_low: Array
+    ci_high: Array
+    p: Array
+    q: Array
+    rho_average: Array
+    rho_fixed: Array
+    status: Array
+    region_status: Array
+    misfit: Array
+    degree: Array
+    strength: Array
+
+
+def summarise(
+    regions: dict[str, Array], pairs: dict[str, Array], interval: float, alpha: float
+) -> Network:
+    """``regions`` and ``pairs`` hold the fields of stage 1's and stage 2's results."""
+    z, error, state = pairs["z"], pairs["z_error"], regions["status"].astype(str)
+    first, second = np.triu_indices(len(state), 1)
+    rho, margin = np.tanh(z), special.ndtri(0.5 + interval / 2) * error
+    p = 2 * special.ndtr(-np.abs(z) / error)
+    q, misfit = fdr(p, dependent=True), regions["noise_share"] >= MISFIT
+    missing = np.isnan(regions["voxels"])
+    status = np.select(
+        [
+            np.isnan(z),
+            np.abs(rho) > BOUNDARY,
+            ~pairs["converged"] | (state[first] != "ok") | (state[second] != "ok"),
+            misfit[first] | misfit[second],
+        ],
+        [
+            np.char.add("region_", np.where(missing[first], state[first], state[second])),
+            "boundary",
+            "not_converged",
+            "misfit",
+        ],
+        "ok",
+    )
+    ends = np.concatenate([first[q <= alpha], second[q <= alpha]])
+    degree = np.where(missing, np.nan, np.bincount(ends, minlength=len(state)))
+    sums = np.bincount(ends, np.tile(rho[q <= alpha], 2), len(state))
+    return Network(
+        rho,
+        (1 - rho**2) * error,
+        np.tanh(z - margin),
+        np.tanh(z + margin),
+        p,
+        q,
+        _correlations(regions["average"])[first, second],
+        _correlations(regions["fixed"])[first, second],
+        status,
+        state,
+        misfit,
+        degree,
+        sums / np.where(degree > 0, degree, np.nan),
+    )
+
+
+def _correlations(series: Array) -> Array:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        centred = series - series.sum(axis=1, keepdims=True) / series.shape[1]
+        unit = centred / np.linalg.norm(centred, axis=1, keepdims=True)
+    return unit @ unit.T
