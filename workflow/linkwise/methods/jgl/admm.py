@@ -1,0 +1,133 @@
+"""ADMM on one block of regions, as a fixed-point iteration with Anderson acceleration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from linkwise.arrays import Array
+from linkwise.methods.jgl.penalty import Penalty
+from linkwise.methods.jgl.prox import shrink
+
+RELAXATION = 1.6
+MEMORY = 8
+BALANCE = 6
+"""ρ is this many times the size of the dual variable over that of the primal."""
+RETUNE = 8
+"""Iterations between looks at ρ."""
+SINGLE_PRECISION_UNTIL = 2e-4
+"""Far from the solution, float32 eigendecompositions are as good and take half the time."""
+
+
+@dataclass(frozen=True)
+class Iterate:
+    precision: Array
+    subgradient: Array
+    """Of the penalty at ``precision``: the dual variable."""
+    iterations: int
+    kkt: float
+    """The largest violation of the optimality conditions."""
+
+
+class _Anderson:
+    """Extrapolates from the last few steps of a fixed-point iteration."""
+
+    def __init__(self, size: int) -> None:
+        self.images, self.residuals = np.empty((2, MEMORY, size))
+        self.gram = np.zeros((MEMORY, MEMORY))
+        self.count = 0
+
+    def next(self, image: Array, residual: Array) -> Array:
+        at, self.count = self.count % MEMORY, self.count + 1
+        self.images[at], self.residuals[at] = image.ravel(), residual.ravel()
+        held = min(self.count, MEMORY)
+        self.gram[at, :held] = self.gram[:held, at] = self.residuals[:held] @ self.residuals[at]
+        gram = self.gram[:held, :held]
+        weights = np.linalg.solve(
+            gram + (1e-8 * np.diag(gram) + 1e-300) * np.eye(held), np.ones(held)
+        )
+        return (weights / weights.sum() @ self.images[:held]).reshape(image.shape)
+
+
+class Block:
+    """Cells' matrices, held as their upper triangles."""
+
+    def __init__(self, covariances: Array, weights: Array, scales: Array, penalty: Penalty) -> None:
+        self.size, self.weights, self.penalty = covariances.shape[1], weights, tuple(penalty)
+        rows, columns = np.triu_indices(self.size)
+        self.upper, self.diagonal = rows * self.size + columns, rows == columns
+        self.spread = np.empty((self.size, self.size), int)
+        self.spread[rows, columns] = self.spread[columns, rows] = np.arange(len(rows))
+        self.metric = np.where(self.diagonal, 0.5**0.5, 1)
+        self.pull = weights[:, None] * self.pack(covariances)
+        self.scales = self.pack(scales[None])[0]
+
+    def pack(self, matrices: Array) -> Array:
+        return matrices.reshape(len(matrices), -1).take(self.upper, axis=1)
+
+    def unpack(self, triangles: Array) -> Array:
+        return triangles.take(self.spread, axis=-1)
+
+    def likelihood_step(self, centre: Array, rho: float, single: bool) -> Array:
+        """Minimise w (tr SΘ - log det Θ) + ρ/2 ‖Θ - centre‖² in each cell."""
+        kind, decompose = ("f4", lapack.ssyevd) if single else ("f8", lapack.dsyevd)
+        result = np.empty_like(centre)
+        for cell, triangle in enumerate((centre - self.pull / rho).astype(kind)):
+            values, vectors, _ = decompose(self.unpack(triangle).T, overwrite_a=True, lower=True)
+            values, ratio = values.astype("f8"), self.weights[cell] / rho
+            larger = (np.abs(values) + np.sqrt(values**2 + 4 * ratio)) / 2
+            vectors *= np.sqrt(np.where(values > 0, larger, ratio / larger)).astype(kind)
+            result[cell] = (vectors @ vectors.T).ravel().take(self.upper)
+        return result
+
+    def violation(self, sparse: Array, subgradient: Array) -> float:
+        worst = 0.0
+        for cell, matrix in enumerate(self.unpack(sparse)):
+            factor, failed = lapack.dpotrf(matrix)
+            if failed:
+                return np.inf
+            inverse = lapack.dpotri(factor)[0].ravel().take(self.upper)
+            worst = max(
+                worst,
+                np.abs(self.pull[cell] - self.weights[cell] * inverse + subgradient[cell]).max(),
+            )
+        return worst
+
+    def solve(
+        self, precision: Array, subgradient: Array, tolerance: float, iterations: int
+    ) -> Iterate:
+        sparse, dual = self.pack(precision), self.pack(subgradient)
+        rho = self._balanced(sparse, dual) if dual.any() else 0.3
+        state, anderson = sparse + dual / rho, _Anderson(sparse.size)
+        single, fallback, smallest, check_below = True, None, np.inf, 3 * tolerance
+        for iteration in range(1, iterations + 1):
+            sparse = shrink(state, self.scales / rho, self.diagonal, self.penalty)
+            dual = rho * (state - sparse)
+            if (
+                iteration % RETUNE == 0
+                and not 0.6 < (better := self._balanced(sparse, dual)) / rho < 1.7
+            ):
+                rho, anderson.count, fallback, smallest = better, 0, None, np.inf
+                state = sparse + dual / rho
+            dense = self.likelihood_step(2 * sparse - state, rho, single)
+            residual = dense - sparse
+            size, worst = np.linalg.norm(residual * self.metric), rho * np.abs(residual).max()
+            if worst < check_below:
+                if (kkt := self.violation(sparse, dual)) <= tolerance:
+                    return Iterate(self.unpack(sparse), self.unpack(dual), iteration, kkt)
+                check_below = worst * np.clip(1.5 * tolerance / kkt, 0.1, 0.7)
+            if fallback is not None and size > 1.5 * smallest:
+                state, fallback, anderson.count = fallback, None, 0  # The extrapolation overshot.
+                continue
+            single = single and worst > SINGLE_PRECISION_UNTIL and iteration < 150
+            fallback, smallest = state + RELAXATION * residual, min(size, smallest)
+            state = anderson.next(fallback, residual * self.metric)
+        # Unlike the sparse iterate, the dense one is positive definite however far from done.
+        kkt = self.violation(sparse, dual)
+        return Iterate(
+            self.unpack(sparse if np.isfinite(kkt) else dense), self.unpack(dual), iterations, kkt
+        )
+
+    def _balanced(self, sparse: Array, dual: Array) -> float:
+        ratio = np.linalg.norm(dual) / max(float(np.linalg.norm(sparse)), 1e-12)
+        return float(np.clip(BALANCE * ratio, 1e-6, 1e3)) if ratio else 0.1

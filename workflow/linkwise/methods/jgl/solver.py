@@ -1,0 +1,121 @@
+"""The joint graphical lasso."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+
+from linkwise.arrays import Array
+from linkwise.compute.threads import workers
+from linkwise.errors import InputError
+from linkwise.methods.jgl.admm import Block
+from linkwise.methods.jgl.penalty import Penalty, make_penalty
+from linkwise.methods.jgl.prox import shrink
+
+
+@dataclass(frozen=True)
+class JglFit:
+    precision: Array
+    """Cells × regions × regions."""
+    subgradient: Array
+    objective: float
+    converged: bool
+    iterations: int
+    kkt: float
+    """The largest violation of the optimality conditions, on the scale of correlations."""
+
+
+def joint_graphical_lasso(
+    covariances: ArrayLike,
+    sparsity: float,
+    similarity: ArrayLike = 0.0,
+    *,
+    penalty: str = "fused",
+    cells: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    fuse_diagonal: bool = False,
+    tolerance: float = 1e-5,
+    max_iterations: int = 2000,
+) -> JglFit:
+    """Estimate sparse, similar precision matrices from cells × regions × regions covariances.
+
+    Minimises Σₖ wₖ (tr SₖΘₖ - log det Θₖ) + sparsity Σₖ Σᵢ≠ⱼ |θₖᵢⱼ| + the similarity penalty,
+    which sums over i ≠ j as well:
+
+    - ``fused``: similarity |θₖᵢⱼ - θₗᵢⱼ| over all pairs of cells (Danaher et al. 2014);
+    - ``group``: similarity √Σₖ θₖᵢⱼ²;
+    - ``factorial``: as ``fused`` for cells that differ in one factor, with that factor's
+      similarity (Zhao 2021). ``cells`` gives each cell's levels, as cells × factors;
+    - ``none``: a graphical lasso for each cell.
+    """
+    stack = np.asarray(covariances, float)
+    stack = stack[None] if stack.ndim == 2 else stack
+    if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not np.isfinite(stack).all():
+        raise InputError("covariances must be finite, and cells × regions × regions.")
+    variances = np.diagonal(stack, axis1=1, axis2=2)
+    if (variances <= 0).any():
+        raise InputError("every region needs a positive variance in every cell.")
+    if (
+        np.abs(stack - stack.mT) > 1e-5 * np.sqrt(variances[:, :, None] * variances[:, None])
+    ).any():
+        raise InputError("covariances must be symmetric.")
+    levels = np.arange(len(stack)) if cells is None else np.asarray(cells)
+    shares = np.ones(len(stack)) if weights is None else np.asarray(weights, float)
+    if len(levels) != len(stack) or shares.shape != (len(stack),) or (shares <= 0).any():
+        raise InputError(
+            "cells and weights need one entry per covariance, and weights must be positive."
+        )
+    terms = make_penalty(
+        penalty, sparsity, similarity, levels.reshape(len(stack), -1), fuse_diagonal
+    )
+    with workers(1):
+        return solve(stack, terms, shares, None, tolerance, max_iterations)
+
+
+def solve(
+    covariances: Array,
+    penalty: Penalty,
+    weights: Array,
+    start: JglFit | None = None,
+    tolerance: float = 1e-5,
+    iterations: int = 2000,
+) -> JglFit:
+    # Regions are brought to unit variance, and the penalties rescaled entry by entry to match.
+    deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2).mean(axis=0))
+    outer, mean_weight = np.outer(deviations, deviations), weights.mean()
+    scaled, scales, shares = covariances / outer, 1 / (outer * mean_weight), weights / mean_weight
+    if not (penalty.sparsity or penalty.group):
+        pooled = scaled.mean(axis=0) if penalty.fusion.any() else scaled
+        if np.linalg.eigvalsh(pooled).min() < 1e-10:
+            raise InputError("singular covariances have no solution at sparsity 0. Raise it.")
+    identity = np.eye(len(outer))
+    precision, subgradient = identity / (scaled * identity + 1 - identity), np.zeros_like(scaled)
+    first = (
+        (start.precision * outer, start.subgradient * scales) if start else (precision, subgradient)
+    )
+    first = first[0].copy(), first[1].copy()
+    most, worst = 0, 0.0
+    for regions in _blocks(scaled * shares[:, None, None], scales, penalty):
+        at = np.s_[:, regions[:, None], regions]
+        block = Block(scaled[at], shares, scales[at[1:]], penalty)
+        found = block.solve(first[0][at], first[1][at], tolerance, iterations)
+        precision[at], subgradient[at] = found.precision, found.subgradient
+        most, worst = max(most, found.iterations), max(worst, found.kkt)
+    precision /= outer
+    objective = float(weights @ losses(covariances, precision)) + penalty.of(precision)
+    return JglFit(precision, subgradient / scales, objective, bool(worst <= tolerance), most, worst)
+
+
+def losses(covariances: Array, precision: Array) -> Array:
+    """tr SΘ - log det Θ of each cell."""
+    return np.sum(covariances * precision, axis=(1, 2)) - np.linalg.slogdet(precision)[1]
+
+
+def _blocks(pulls: Array, scales: Array, penalty: Penalty) -> list[Array]:
+    """Sets of regions that the solution does not connect, so that each can be solved alone."""
+    flat = pulls.reshape(len(pulls), -1)
+    survives = shrink(flat, scales.ravel(), np.zeros(scales.size, bool), tuple(penalty))
+    count, labels = connected_components(survives.any(axis=0).reshape(scales.shape), directed=False)
+    blocks = [np.flatnonzero(labels == label) for label in range(count)]
+    return [block for block in blocks if len(block) > 1 or penalty.fuse_diagonal]

@@ -1,0 +1,147 @@
+"""The posterior mode, by EM.
+
+In the frame's orthonormal coordinates a rotated volume has covariance λΨ + σ²I, so one
+eigendecomposition of Ψ serves every volume. Ψ has the eigenvalues of the voxels' covariance
+BΣBᵀ. The prior is flat in β, 1/σ² in σ², and in Ψ an inverse-Wishart kernel worth one volume
+of white noise.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from linkwise.arrays import Array
+from linkwise.methods.lowrank.temporal import Rotated
+
+TOLERANCE = 1e-6
+"""Stop when the log-posterior gains less than this per volume and dimension."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    covariances: Array
+    """Ψ of each group."""
+    sigma2: float
+    beta: Array
+    """Each group's mean, then the covariates' coefficients."""
+    converged: bool = False
+    history: list[float] = field(default_factory=list)
+    """The log-posterior after each iteration."""
+
+
+class Posterior:
+    """The model at given Ψ and σ², with β at its best, and the step that EM takes from there."""
+
+    def __init__(self, model: "Model", covariances: Array, sigma2: float) -> None:
+        self.model, self.covariances, self.sigma2 = model, covariances, sigma2
+        data = model.data
+        self.values, self.vectors = np.linalg.eigh(covariances)
+        self.spreads = [np.outer(v, d) + sigma2 for v, d in zip(model.variances, self.values)]
+        turned = [inside @ vectors for inside, vectors in zip(model.insides, self.vectors)]
+        ones = data.ones @ self.vectors
+        # Maximising over β directly (ECME) avoids EM's crawl where the basis nearly spans the mean.
+        pull, weight = data.outside[:, 1:].T / sigma2
+        for rows, values, one, spread in zip(model.rows, turned, ones, self.spreads):
+            constant, subject = data.constant[rows], data.subject[rows]
+            pull = pull + np.bincount(subject, constant * ((values / spread) @ one), len(pull))
+            weight = weight + np.bincount(subject, constant**2 * ((1 / spread) @ one**2), len(pull))
+        self.beta = np.linalg.lstsq(
+            model.design * np.sqrt(weight)[:, None], pull / np.sqrt(weight)
+        )[0]
+        means = model.design @ self.beta
+        shift = means[data.subject] * data.constant
+        self.outside = float(
+            np.sum(data.outside * np.column_stack([means**0, -2 * means, means**2]))
+        )
+        residuals = [
+            v - np.outer(shift[rows], one) for v, rows, one in zip(turned, model.rows, ones)
+        ]
+        self.scores = [residual / spread for residual, spread in zip(residuals, self.spreads)]
+        inside = sum(
+            np.log(s).sum() + np.vdot(r, a) for s, r, a in zip(self.spreads, residuals, self.scores)
+        )
+        beyond = (data.voxels - len(data.ones)) * len(data.subject) * np.log(
+            sigma2
+        ) + self.outside / sigma2
+        prior = np.sum(np.log(self.values) + data.noise / self.values) + 2 * np.log(sigma2)
+        self.log_density = -float(inside + beyond + prior) / 2
+
+    def moment(self, group: int, rows: Array | slice = slice(None)) -> Array:
+        """The expected ΓΓᵀ summed over some of a group's volumes, in Ψ's eigenvectors."""
+        values, variance = self.values[group], self.model.variances[group][rows]
+        means = np.sqrt(variance)[:, None] * self.scores[group][rows] * values
+        return means.T @ means + np.diag(
+            values * self.sigma2 * np.sum(1 / self.spreads[group][rows], axis=0)
+        )
+
+    def steps(self) -> tuple[Array, Array, float]:
+        """EM's next Ψ, a longer stride in the same sense (Fisher scoring), and EM's next σ²."""
+        data, plain, longer, squares = self.model.data, [], [], self.outside
+        for group, (values, vectors) in enumerate(zip(self.values, self.vectors)):
+            signal = 1 - self.sigma2 / self.spreads[group]
+            squares += self.sigma2**2 * np.sum(self.scores[group] ** 2) + self.sigma2 * signal.sum()
+            target = (self.moment(group) + data.noise * np.eye(len(values))) / (len(signal) + 1)
+            stride = np.diag(values) + (target - np.diag(values)) * (len(signal) + 1) / (
+                signal.T @ signal + 1
+            )
+            # No variance may fall to less than a fifth in one stride, so Ψ stays positive.
+            scale = np.sqrt(np.outer(values, values))
+            ratios, axes = np.linalg.eigh(stride / scale)
+            stride = (axes * np.maximum(ratios, 0.2)) @ axes.T * scale
+            plain.append(vectors @ target @ vectors.T)
+            longer.append(vectors @ stride @ vectors.T)
+        return np.array(plain), np.array(longer), squares / (data.voxels * len(data.subject) + 2)
+
+
+class Model:
+    """Rotated data, split among groups that each have a mean and a covariance."""
+
+    def __init__(self, data: Rotated, groups: Array, covariates: Array) -> None:
+        self.data, self.groups = data, int(groups.max()) + 1
+        self.design = np.column_stack([np.eye(self.groups)[groups], covariates])
+        self.rows = [np.flatnonzero(groups[data.subject] == group) for group in range(self.groups)]
+        self.insides = [data.inside[rows] for rows in self.rows]
+        self.variances = [data.variance[rows] for rows in self.rows]
+
+    def start(self) -> Fit:
+        data = self.data
+        pulls = (
+            np.bincount(data.subject, data.constant * (data.inside @ data.ones))
+            + data.outside[:, 1]
+        )
+        means = pulls / (data.voxels * np.bincount(data.subject))
+        centred = data.inside - np.outer(means[data.subject] * data.constant, data.ones)
+        values, vectors = np.linalg.eigh(centred.T @ centred / len(centred))
+        pooled = (vectors * np.maximum(values - data.noise, 0.05 * data.noise)) @ vectors.T
+        return Fit(pooled[None], data.noise, np.empty(0))
+
+    def fit(self, start: Fit | None = None, iterations: int = 500, accelerate: bool = True) -> Fit:
+        """The longer stride is taken only where it raises the posterior, so that never falls."""
+        start = start or self.start()
+        covariances = np.broadcast_to(
+            start.covariances, (self.groups, *start.covariances.shape[1:])
+        )
+        state, converged = Posterior(self, covariances, start.sigma2), False
+        history = [state.log_density]
+        while not converged and len(history) <= iterations:
+            plain, longer, sigma2 = state.steps()
+            state = Posterior(self, longer if accelerate else plain, sigma2)
+            if accelerate and state.log_density < history[-1]:
+                state = Posterior(self, plain, sigma2)
+            history.append(state.log_density)
+            converged = history[-1] - history[-2] < TOLERANCE * self.data.inside.size
+        return Fit(state.covariances, state.sigma2, state.beta, converged, history)
+
+
+def subject_moments(data: Rotated, covariates: Array, pooled: Fit) -> Array:
+    """Each subject's expected ΓΓᵀ per volume under the pooled fit, which knows no labels."""
+    state = Posterior(
+        Model(data, np.zeros(len(covariates), int), covariates), pooled.covariances, pooled.sigma2
+    )
+    ends, vectors = np.cumsum([0, *np.bincount(data.subject)]), state.vectors[0]
+    return np.array(
+        [
+            vectors @ state.moment(0, slice(a, b)) @ vectors.T / (b - a)
+            for a, b in zip(ends, ends[1:])
+        ]
+    )

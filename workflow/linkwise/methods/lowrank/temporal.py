@@ -1,0 +1,97 @@
+"""The AR(2) time structure, and the rotation that makes volumes independent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkwise.arrays import Array
+from linkwise.methods.lowrank.basis import Frame, Projection
+
+MOST_PERSISTENT = 0.99
+
+
+@dataclass(frozen=True)
+class Rotated:
+    """All subjects' volumes in the eigenvectors of their temporal correlation, end to end."""
+
+    inside: Array
+    """Volumes × dimensions of the frame."""
+    variance: Array
+    """Each rotated volume's eigenvalue."""
+    constant: Array
+    """A series of ones, rotated."""
+    subject: Array
+    outside: Array
+    """Per subject, beyond the frame: the products Y·Y, Y·1 and 1·1."""
+    ones: Array
+    voxels: int
+    noise: float
+    """A first estimate of σ² that uses no labels."""
+
+
+def autocorrelation(ar: Sequence[float], lags: int) -> Array:
+    values = np.ones(max(lags, 2))
+    values[1] = ar[0] / (1 - ar[1])
+    for lag in range(2, lags):
+        values[lag] = ar[0] * values[lag - 1] + ar[1] * values[lag - 2]
+    return values
+
+
+def correlation_matrix(ar: Sequence[float], time: Array) -> Array:
+    """The correlation of the retained volumes. Separate runs lie too far apart to have any."""
+    apart = np.abs(np.subtract.outer(time, time))
+    lags = int(min(apart.max() + 1, 20_000))
+    return np.append(autocorrelation(ar, lags)[:lags], 0)[np.minimum(apart, lags)]
+
+
+def _outside(scans: Sequence[Projection], frame: Frame) -> tuple[Array, float]:
+    rows = []
+    for scan in scans:
+        inside = scan.projected @ frame.whiten
+        ones = len(inside) * max(frame.voxels - frame.ones @ frame.ones, 1e-9)
+        rows.append(
+            [scan.squares - np.sum(inside**2), scan.total - np.sum(inside @ frame.ones), ones]
+        )
+    squares, sums, ones = np.transpose(rows)
+    values = sum(len(scan.time) for scan in scans) * (frame.voxels - len(frame.ones))
+    return np.array(rows), float(
+        max(np.sum(squares - sums**2 / ones), 1e-12 * squares.sum()) / values
+    )
+
+
+def estimate_ar(scans: Sequence[Projection], frame: Frame) -> tuple[float, float]:
+    """Yule–Walker estimates from the cohort's projected series, less their white noise."""
+    noise, products, counts = _outside(scans, frame)[1], np.zeros(3), np.zeros(3)
+    for scan in scans:
+        inside = (
+            scan.projected @ frame.whiten
+            - scan.total / (frame.voxels * len(scan.time)) * frame.ones
+        )
+        for lag in range(3):
+            _, early, late = np.intersect1d(scan.time + lag, scan.time, return_indices=True)
+            products[lag] += np.sum(inside[early] * inside[late])
+            counts[lag] += len(early)
+    covariances = products / np.maximum(counts, 1) / len(frame.ones)
+    signal = covariances[0] - noise
+    if signal < 0.05 * noise:
+        return 0.0, 0.0
+    first = np.clip(covariances[1] / signal, -MOST_PERSISTENT, MOST_PERSISTENT)
+    second = np.clip(
+        (covariances[2] / signal - first**2) / (1 - first**2), -MOST_PERSISTENT, MOST_PERSISTENT
+    )
+    return float(first * (1 - second)), float(second)
+
+
+def rotate(scans: Sequence[Projection], frame: Frame, ar: Sequence[float]) -> Rotated:
+    parts, known = [], np.empty(0)
+    for subject, scan in enumerate(scans):
+        if not np.array_equal(scan.time, known):
+            known, (values, vectors) = scan.time, np.linalg.eigh(correlation_matrix(ar, scan.time))
+        inside = vectors.T @ scan.projected @ frame.whiten
+        parts.append(
+            (inside, np.maximum(values, 0), vectors.sum(axis=0), np.full(len(values), subject))
+        )
+    inside, variance, constant, subjects = map(np.concatenate, zip(*parts))
+    outside, noise = _outside(scans, frame)
+    return Rotated(inside, variance, constant, subjects, outside, frame.ones, frame.voxels, noise)

@@ -1,0 +1,106 @@
+"""The cells' precision matrices, and their differences by factor."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from linkwise import layout
+from linkwise.arrays import Array
+from linkwise.inference.cells import Cells
+from linkwise.inference.permutation import p_from_null
+from linkwise.methods.jgl.study import differences
+from linkwise.steps.job import Job
+from linkwise.inference.models import cells_of
+from linkwise.steps.pairs import cell_columns, pair_columns
+from linkwise.steps.shards import joined
+from linkwise.store.files import write_json
+from linkwise.store.hdf5 import load
+from linkwise.store.tables import write_rows, write_table
+
+
+def run(job: Job) -> None:
+    fit, null = (
+        load(job.path(layout.JGL_FIT), ["precision"]),
+        joined(job, layout.JGL_SHARD, job["shards"], ["null"])["null"],
+    )
+    cells, precision = cells_of(fit["model"]), fit["precision"]
+    cell, first, second = np.nonzero(np.triu(precision))
+    write_table(
+        job.path(layout.JGL_PRECISION),
+        cell_columns(cells.levels, cells.labels, cell)
+        | pair_columns(fit["names"], (first, second))
+        | {"precision": (precision[cell, first, second], "The entry; those not listed are zero")},
+    )
+    warnings = _write_differences(job, fit, cells, null[..., 0])
+    write_table(
+        job.path(layout.JGL_NULL),
+        {
+            name: (null[:, at, 0], "A permutation's largest |difference|")
+            for at, name in enumerate(cells.levels)
+        },
+    )
+    about = {
+        "sparsity": "At the chosen similarity",
+        "edges": "Non-zero in any cell",
+        "differing": "Not equal in all cells",
+    }
+    write_rows(job.path(layout.JGL_PATH), (dict(zip(about, row)) for row in fit["path"]), about)
+    if not fit["converged"]:
+        warnings.append(
+            f"the fit did not converge in {fit['iterations']} iterations. Raise max_iterations or the sparsity"
+        )
+    if unfinished := np.count_nonzero(null[..., 1] == 0):
+        warnings.append(f"{unfinished} permuted fits did not converge")
+    empty = [cell for cell in product(*cells.levels.values()) if list(cell) not in cells.labels]
+    if empty:
+        warnings.append(
+            f"{len(empty)} of the cells have no subjects, such as {' × '.join(empty[0])}"
+        )
+    sparsity, *similarity = fit["penalties"]
+    factorial = fit["settings"]["penalty"] == "factorial"
+    write_json(
+        job.path(layout.JGL_SUMMARY),
+        {key: fit[key] for key in ("objective", "converged", "iterations", "kkt", "exclusions")}
+        | {
+            "sparsity": sparsity,
+            "similarity": dict(zip(cells.levels, similarity)) if factorial else similarity[0],
+            "trials": [
+                {"sparsity": t[0], "similarity": t[1:-1], "loss": t[-1]} for t in fit["trials"]
+            ],
+            "subjects": len(cells.members),
+            "regions": fit["names"],
+            "levels": cells.levels,
+            "cells": cells.labels,
+            "sizes": np.bincount(cells.members),
+            "permutations": len(null),
+            "warnings": [f"jgl: {warning}." for warning in warnings],
+        },
+    )
+
+
+def _write_differences(job: Job, fit: dict[str, Any], cells: Cells, null: Array) -> list[str]:
+    pairs, labels, values, p, warnings = np.triu_indices(len(fit["names"]), 1), [], [], [], []
+    for factor, (name, levels) in enumerate(cells.levels.items()):
+        for level, found in zip(levels[1:], differences(fit["precision"], cells.occupied, factor)):
+            labels.append((name, level, levels[0]))
+            values.append(found)
+            p.append(p_from_null(np.abs(found), null[:, factor]))
+            if np.isnan(found).all():
+                warnings.append(f"no two cells differ only in {name} being {level} or {levels[0]}")
+    columns = np.repeat(np.array(labels, dtype=object).reshape(-1, 3), len(pairs[0]), axis=0).T
+    write_table(
+        job.path(layout.JGL_DIFFERENCES),
+        {"factor": (columns[0], "The factor")}
+        | pair_columns(fit["names"], np.tile(pairs, len(labels)))
+        | {
+            "difference": (
+                np.ravel(values),
+                "Precision at the level minus the reference, averaged over the other factors",
+            ),
+            "p_fwer": (np.ravel(p), "Corrected over the factor's edges and levels, by permutation"),
+            "level": (columns[1], "The level"),
+            "reference": (columns[2], "The reference"),
+        },
+    )
+    return warnings

@@ -1,0 +1,107 @@
+"""The low-rank model's tests, region covariances and comparison with known networks."""
+
+from typing import Any
+
+import numpy as np
+
+from linkwise import layout
+from linkwise.arrays import Array
+from linkwise.inference.permutation import p_from_null
+from linkwise.methods.edges.measures import to_correlation
+from linkwise.methods.jgl.networks import network_contrasts
+from linkwise.methods.jgl.solver import joint_graphical_lasso
+from linkwise.steps.job import Job, exclusion
+from linkwise.inference.models import cells_of
+from linkwise.steps.pairs import cell_columns, pair_columns
+from linkwise.steps.shards import joined
+from linkwise.store.files import write_json
+from linkwise.store.hdf5 import load
+from linkwise.store.tables import write_table
+
+
+def run(job: Job) -> None:
+    fit = load(job.path(layout.LOWRANK_FIT), ["covariances", "to_regions", "statistics"])
+    cells, null = (
+        cells_of(fit["model"]),
+        joined(job, layout.LOWRANK_SHARD, job["shards"], ["null"])["null"],
+    )
+    present = np.isfinite(fit["to_regions"]).all(axis=1)
+    names, to_regions = np.array(job["names"], dtype=object), fit["to_regions"][present]
+    covariances = to_regions @ fit["covariances"] @ to_regions.T
+    cell, first, second = np.nonzero(np.triu(np.ones_like(covariances)))
+    write_table(
+        job.path(layout.LOWRANK_COVARIANCE),
+        cell_columns(cells.levels, cells.labels, cell)
+        | pair_columns(names[present].tolist(), (first, second))
+        | {"covariance": (covariances[cell, first, second], "Of the regions' mean signals")},
+    )
+    networks = [network for network, has in zip(job["networks"], present) if has]
+    compared = _compare_networks(job, cells, covariances, networks)
+    write_table(
+        job.path(layout.LOWRANK_NULL),
+        {
+            "eigen": (null[:, 0], "A permutation's eigenvalue statistic"),
+            "frobenius": (null[:, 1], "Its Frobenius statistic"),
+        },
+    )
+    failures = {
+        "the fit did not converge": not fit["converged"],
+        f"{np.sum(null[:, 2] == 0)} permutations did not converge": not null[:, 2].all(),
+        "the graphical lasso behind networks.tsv did not converge": not compared,
+    }
+    cohort, (means, beta) = (
+        load(job.path(layout.COHORT_MASK), []),
+        np.split(fit["beta"], [len(cells.labels)]),
+    )
+    write_json(
+        job.path(layout.LOWRANK_SUMMARY),
+        {
+            key: fit[key]
+            for key in ("sigma2", "ar", "nodes", "voxels", "iterations", "converged", "devices")
+        }
+        | {
+            "subjects": len(cells.members),
+            "factors": list(cells.levels),
+            "groups": cells.labels,
+            "means": means,
+            "beta": list(zip(cells.covariate_names, beta)),
+            "permutations": len(null),
+            "eigen": fit["statistics"][0],
+            "frobenius": fit["statistics"][1],
+            "p_eigen": p_from_null(fit["statistics"][0], null[:, 0]),
+            "p_frobenius": p_from_null(fit["statistics"][1], null[:, 1]),
+            "warnings": cohort["warnings"]
+            + [f"lowrank: {text}." for text, failed in failures.items() if failed],
+            "exclusions": cohort["exclusions"]
+            + [
+                exclusion("lowrank", f"region {name}", "no voxels in the mask")
+                for name in names[~present]
+            ],
+        },
+    )
+
+
+def _compare_networks(job: Job, cells: Any, covariances: Array, networks: list[str | None]) -> bool:
+    rows, converged = [], True
+    if any(networks):
+        fit = joint_graphical_lasso(
+            to_correlation(covariances), job["network_sparsity"], penalty="none"
+        )
+        converged = fit.converged
+        for cell, precision in enumerate(fit.precision):
+            rows += [(cell, k, *v) for k, v in network_contrasts(precision[None], networks).items()]
+    cell, network, difference, t, p = zip(*rows) if rows else [()] * 5
+    write_table(
+        job.path(layout.LOWRANK_NETWORKS),
+        cell_columns(cells.levels, cells.labels, cell)
+        | {
+            "network": (network, "A known network"),
+            "difference": (
+                difference,
+                "Mean |precision| within it, minus that of pairs in no network",
+            ),
+            "t": (t, "Two-sample t of the difference"),
+            "p": (p, "Descriptive: entries of a precision matrix are not independent"),
+        },
+    )
+    return converged
