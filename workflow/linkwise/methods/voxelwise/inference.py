@@ -1,0 +1,75 @@
+"""From a pass over the voxels to maps of p-values, and the combination of sites."""
+
+import numpy as np
+from scipy import ndimage, special
+
+from linkwise.arrays import Array
+from linkwise.inference.multiple import holm
+from linkwise.inference.permutation import p_from_null, stream
+
+SUMMARIES = ("ma", "socs", "gtfce", "mdmr")
+OVERLAP_THRESHOLDS = (3.0, 3.5, 4.0)
+
+
+def voxel_maps(scan: dict[str, Array], logistic: bool) -> dict[str, Array]:
+    """One value per voxel for each map, from the fields of a whole brain's ``VoxelScan``."""
+    null, observed = scan["maxima"].max(axis=0), scan["observed"]
+    p = np.exp(-observed[:, 0])
+    maps = {
+        "statistic": scan["statistic"],
+        "components": scan["components"],
+        "p": p,
+        "p_fwer": p_from_null(observed[:, 0], null[:, 0])
+        if len(null) and not logistic
+        else holm(p),
+    }
+    for at, name in enumerate(SUMMARIES, start=1):
+        maps[name] = observed[:, at]
+        maps[f"{name}_p"] = (1 + scan["exceeded"][:, at]) / (1 + len(null) if len(null) else np.nan)
+        maps[f"{name}_p_fwer"] = p_from_null(observed[:, at], null[:, at])
+    return maps
+
+
+def combined_z(chi2: Array, sites: int) -> Array:
+    """The one-sided normal deviate of Fisher's χ², exact far into the tail."""
+    half, terms = np.maximum(chi2, 1e-300)[..., None] / 2, np.arange(sites)
+    log_p = special.logsumexp(terms * np.log(half) - special.gammaln(terms + 1) - half, axis=-1)
+    return -special.ndtri_exp(np.minimum(log_p, -1e-16))
+
+
+def _critical_chi2(z: float, sites: int) -> float:
+    return float(special.chdtri(2 * sites, special.ndtr(-z)))
+
+
+def combined_clusters(
+    combined: Array, sites: int, mask: Array, z: float
+) -> tuple[Array, Array, Array]:
+    """Each voxel's cluster (from 1, largest first; else 0), the sizes, and their FWER p-values."""
+    touching, volume = ndimage.generate_binary_structure(3, 2), np.zeros(mask.shape, bool)
+
+    def clusters(draw: int) -> tuple[Array, Array]:
+        volume[mask] = combined[:, draw] > _critical_chi2(z, sites)
+        labels = ndimage.label(volume, touching)[0][mask]
+        return labels, np.bincount(labels)[1:]
+
+    null = np.array([clusters(draw)[1].max(initial=0) for draw in range(1, combined.shape[1])])
+    labels, sizes = clusters(0)
+    order = np.argsort(-sizes, kind="stable")
+    return (
+        np.append(0, np.argsort(order) + 1)[labels],
+        sizes[order],
+        p_from_null(sizes[order], null),
+    )
+
+
+def split_half_overlap(by_site: Array, splits: int, seed: int) -> Array:
+    """Splits × thresholds: the Dice overlap of two halves' combined maps; NaN if both are empty."""
+    sites, overlap = by_site.shape[1], np.full((splits, len(OVERLAP_THRESHOLDS)), np.nan)
+    for split, row in enumerate(overlap):
+        half = stream(seed, "split", split).permutation(sites) < sites // 2
+        chi2 = [(2 * by_site @ side, int(side.sum())) for side in (half, ~half)]
+        for at, z in enumerate(OVERLAP_THRESHOLDS):
+            one, other = (values > _critical_chi2(z, count) for values, count in chi2)
+            if one.any() or other.any():
+                row[at] = 2 * np.sum(one & other) / (one.sum() + other.sum())
+    return overlap

@@ -1,0 +1,47 @@
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from linkwise import layout
+from linkwise.errors import InputError, suggest
+from linkwise.inputs.discovery import is_pattern
+from linkwise.inputs.images import read_mask
+from linkwise.planning.study import Study, stamped
+from linkwise.planning.task import Task
+
+
+def tasks(study: Study) -> Iterator[Task]:
+    config, data = study.config, study.config.data
+    assert (power := config.power)
+    pilot, mask, inputs = power.pilot and layout.safe_name(power.pilot), None, []
+    if power.pilot and pilot not in study.contrasts:
+        raise InputError(f"pilot names no contrast. {suggest(power.pilot, config.contrasts)}")
+    if pilot:
+        inputs = [
+            t.format(contrast=pilot) for t in (layout.BWAS_SUMMARY, layout.BWAS_LINKS, layout.MASK)
+        ]
+    else:
+        own = (run.mask for scan in study.cohort for run in scan.runs if run.mask)
+        mask = next(own, None) or stamped(
+            data.mask if data.mask and not is_pattern(data.mask) else data.atlas
+        )
+        if mask is None:
+            raise InputError("give one image in data.mask, or name a pilot.")
+        read_mask(Path(mask["path"]))
+    yield Task(
+        "power_curves",
+        power.model_dump()
+        | {
+            "pilot": pilot,
+            "mask": mask,
+            "inputs": inputs,
+            "alpha": config.alpha,
+            "seed": config.seed,
+        }
+        | {"grid": study.grid and asdict(study.grid)},
+        seconds=2
+        + sum(2e-7 * power.draws * (1.5 * min(f, 6) ** 3) ** 2 for f in power.fwhm_voxels or [4]),
+        memory_mb=200,
+        threaded=max(power.fwhm_voxels, default=0) > 4,
+        summaries=[layout.POWER_SUMMARY],
+    )
