@@ -69,6 +69,7 @@ JGL_PATH = "results/jgl/path.tsv"
 JGL_NULL = "results/jgl/null.tsv"
 JGL_SUMMARY = "results/jgl/summary.json"
 
+CHANGE_STATE = "work/change/{scan}.h5"
 CHANGE_TABLE = "results/change/{scan}_change.tsv"
 CHANGE_COHORT = "results/change/cohort.tsv"
 CHANGE_SUMMARY = "results/change/summary.json"

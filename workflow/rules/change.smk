@@ -10,6 +10,7 @@ rule change_test:
             layout.REGIONS, scan=plan.setting("change_test", "scans", scan=wildcards.scan)
         ),
     output:
+        layout.CHANGE_STATE,
         layout.CHANGE_TABLE,
     log:
         "logs/change_test/{scan}.log",
@@ -27,7 +28,10 @@ rule change_test:
 rule change_cohort:
     """Summarise the subjects' changes."""
     input:
-        expand(layout.CHANGE_TABLE, scan=plan.values("change_test", "scan")),
+        expand(
+            [layout.CHANGE_STATE, layout.CHANGE_TABLE],
+            scan=plan.values("change_test", "scan"),
+        ),
     output:
         layout.CHANGE_COHORT,
         layout.CHANGE_SUMMARY,

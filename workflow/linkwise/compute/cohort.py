@@ -55,9 +55,15 @@ class LinkModel:
 
     @classmethod
     def of(
-        cls, design: Design, subjects: Sequence[int], cohort: int, permutations: int, seed: int
+        cls,
+        design: Design,
+        subjects: Sequence[int],
+        cohort: int,
+        permutations: int,
+        seed: int,
+        stream: str = "",
     ) -> "LinkModel":
-        rows = np.vstack([design.nuisance.T, design.draws(permutations, seed)])
+        rows = np.vstack([design.nuisance.T, design.draws(permutations, seed, stream)])
         weights, members = np.zeros((len(rows), cohort), "f4"), np.zeros(cohort, "f4")
         weights[:, subjects], members[list(subjects)] = rows, 1
         return cls(design, np.asarray(subjects), members, weights)

@@ -185,8 +185,8 @@ class Change(Section):
     """In volumes; `auto` maximises the bootstrap spread."""
     samples: Annotated[int, Field(ge=20, le=1_000_000)] = 5000
     """Null pairs of the first level."""
-    outer: Annotated[int, Field(ge=2, le=100_000)] = 50
-    """Null pairs that `yadb` and `double` bootstrap again."""
+    outer: Annotated[int, Field(ge=2, le=100_000)] | None = None
+    """Null pairs that are bootstrapped again; by default 50 for `yadb` and 500 for `double`."""
     inner: Annotated[int, Field(ge=20, le=100_000)] = 500
     """Second-level pairs for each of those."""
     interval: Share = 0.95

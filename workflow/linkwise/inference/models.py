@@ -1,4 +1,4 @@
-"""From the plan's columns to designs."""
+"""From a model in plain lists, as the plan stores it, to a design."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +16,7 @@ def subset(model: Model, scans: Sequence[str]) -> Model:
     rows = np.flatnonzero(np.isin(model["scans"], scans))
     changed: Model = {}
     for key in ("scans", "tested", "blocks"):
-        if model.get(key):
+        if model.get(key) is not None:
             changed[key] = [model[key][row] for row in rows]
     for key in ("covariates", "factors"):
         changed[key] = {name: [v[row] for row in rows] for name, v in model.get(key, {}).items()}

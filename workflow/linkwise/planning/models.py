@@ -79,10 +79,19 @@ def contrast_model(study: Study, name: str, contrast: Contrast) -> dict[str, Any
 
 
 def group_model(
-    study: Study, analysis: str, section: Grouped, references: dict[str, str]
+    study: Study,
+    analysis: str,
+    section: Grouped,
+    references: dict[str, str],
+    needed: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """An analysis's subjects and factors. Each factor's first level is its reference."""
-    scans, factors, covariates, blocks = _read(study, analysis, section.factors, section, True)
+    """An analysis's subjects and factors. Each factor's first level is its reference.
+
+    Subjects must also have the ``needed`` columns, which an analysis upstream reads.
+    """
+    scans, factors, covariates, blocks = _read(
+        study, analysis, section.factors, section, True, needed
+    )
     levels = {}
     for name, values in zip(section.factors, factors):
         found = sorted_levels(values)
@@ -106,10 +115,16 @@ def group_model(
 
 
 def _read(
-    study: Study, analysis: str, tested: list[str], section: Contrast | Grouped, categorical: bool
+    study: Study,
+    analysis: str,
+    tested: list[str],
+    section: Contrast | Grouped,
+    categorical: bool,
+    needed: Sequence[str] = (),
 ) -> tuple[list[Scan], list[list[Any]], dict[str, list[Any]], list[Any] | None]:
     wanted = [(name, categorical) for name in tested]
     wanted += [(name, name == section.blocks) for name in section.covariates]
+    wanted += [(name, True) for name in needed]
     wanted += [(section.blocks, True)] if section.blocks else []
     scans, columns = complete_cases(study, analysis, wanted)
     covariates = dict(zip(section.covariates, columns[len(tested) :]))

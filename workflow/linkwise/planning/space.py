@@ -25,6 +25,7 @@ def settle_grid(study: Study) -> None:
             )
     first, atlas = runs[0][0], study.config.data.atlas
     study.grid, study.voxels = grid, int(np.prod(grid.shape))
+    places = None
     if path := first.mask["path"] if first.mask else atlas:
         mask = read_mask(Path(path))
         if first.mask and mask.grid.same_voxels(grid):
@@ -34,9 +35,14 @@ def settle_grid(study: Study) -> None:
                 f"The mask ({mask.grid}) was resampled to the scans' grid ({grid}). "
                 "Voxel indices refer to results/mask.nii.gz."
             )
-        study.voxels = int(mask.on(study.grid).sum())
+        places = np.argwhere(mask.on(study.grid))
+        study.voxels = len(places)
         if study.voxels < 2:
             raise InputError(f"{path} does not overlap the scans. Are both in the same space?")
+    # With a mask per scan the box is the grid's, so that it does not move when a subject is added.
+    if places is None or len({str(run.mask) for run, _ in runs}) > 1:
+        places = np.array([(0, 0, 0), np.subtract(study.grid.shape, 1)])
+    study.box = [places.min(axis=0).tolist(), places.max(axis=0).tolist()]
 
 
 def settle_regions(study: Study) -> None:

@@ -86,6 +86,8 @@ class Study:
     """The grid of the voxel-level group analyses."""
     voxels: int = 0
     """At most this many voxels enter those."""
+    box: list[list[int]] = field(default_factory=list)
+    """The first and last voxel of a box around the mask."""
     region_voxels: int = 0
     contrasts: dict[str, dict[str, Any]] = field(default_factory=dict)
     exclusions: list[dict[str, str]] = field(default_factory=list)

@@ -5,7 +5,7 @@ from linkwise.compute.threads import Shard
 from linkwise.methods.bwas.scan import scan_links
 from linkwise.steps.hardware import device_of
 from linkwise.steps.job import Job
-from linkwise.steps.voxel_cohort import open_cohort
+from linkwise.steps.voxel_cohort import by_contrast, open_cohort
 from linkwise.store.hdf5 import save
 
 
@@ -20,9 +20,4 @@ def run(job: Job) -> None:
         threads=job.threads,
         device=(device := device_of(job)),
     )
-    arrays = {
-        f"{contrast}/{name}": array
-        for contrast, scan in zip(job["models"], scans)
-        for name, array in vars(scan).items()
-    }
-    save(job.path(layout.BWAS_SHARD), arrays, device=device.name)
+    save(job.path(layout.BWAS_SHARD), by_contrast(job, scans), device=device.name)

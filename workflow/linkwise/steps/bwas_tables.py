@@ -13,7 +13,7 @@ from linkwise.methods.bwas.smoothness import cohort_fwhm, mean_fwhm
 from linkwise.methods.bwas.survivors import LinkScan, merge
 from linkwise.steps.job import Job
 from linkwise.steps.labels import place_columns, voxel_regions
-from linkwise.steps.models import design_of, positions
+from linkwise.inference.models import design_of, positions
 from linkwise.store.files import write_json
 from linkwise.store.hdf5 import load
 from linkwise.store.maps import write_map

@@ -1,6 +1,6 @@
-"""The columns that name region pairs."""
+"""The columns that name region pairs and cells."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -16,4 +16,14 @@ def pair_columns(
     return {
         f"{what}1": (labels[first], f"The earlier {what}"),
         f"{what}2": (labels[second], f"The later {what}"),
+    }
+
+
+def cell_columns(
+    factors: Iterable[str], labels: Sequence[Sequence[str]], cells: Iterable[int]
+) -> dict[str, tuple[list[str], str]]:
+    """One column per factor, with the levels of the given cells."""
+    rows = [labels[cell] for cell in cells]
+    return {
+        name: ([row[at] for row in rows], "The cell's level") for at, name in enumerate(factors)
     }

@@ -8,7 +8,7 @@ from linkwise.arrays import Array
 from linkwise.errors import InputError, some
 from linkwise.methods.edges.measures import usable_block
 from linkwise.steps.job import Job, exclusion
-from linkwise.steps.models import Model, subset
+from linkwise.inference.models import Model, subset
 
 
 @dataclass(frozen=True)

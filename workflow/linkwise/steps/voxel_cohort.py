@@ -1,9 +1,12 @@
 """The prepared cohort, as the voxel-level kernels read it."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from linkwise import layout
 from linkwise.compute.cohort import LinkModel
 from linkwise.steps.job import Job
-from linkwise.steps.models import design_of, positions
+from linkwise.inference.models import design_of, positions
 from linkwise.store.hdf5 import load
 from linkwise.store.voxels import StoredCohort
 
@@ -24,3 +27,12 @@ def open_cohort(job: Job) -> tuple[StoredCohort, list[str], list[LinkModel]]:
         scans,
         weights,
     )
+
+
+def by_contrast(job: Job, results: Sequence[Any]) -> dict[str, Any]:
+    """Each contrast's arrays, in a group of its name."""
+    return {
+        f"{contrast}/{name}": array
+        for contrast, result in zip(job["models"], results)
+        for name, array in vars(result).items()
+    }

@@ -32,7 +32,9 @@ def opened(path: Path) -> h5py.File:
 
 
 def load(path: Path, names: Iterable[str] | None = None) -> dict[str, Any]:
-    """The facts, and the named arrays or all of them."""
+    """The facts, and all the arrays or those of the named ones that the file has."""
     with opened(path) as file:
-        arrays = {name: file[name][()] for name in (file if names is None else names)}
+        arrays = {
+            name: file[name][()] for name in (file if names is None else names) if name in file
+        }
         return json.loads(file.attrs["facts"]) | arrays

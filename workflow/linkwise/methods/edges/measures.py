@@ -33,9 +33,12 @@ def shrinkage(series: Array) -> float:
 
 def partial(series: Array, intensity: float) -> Array:
     shrunk = (1 - intensity) * pearson(series) + intensity * np.eye(series.shape[1])
-    precision = np.linalg.inv(shrunk)
-    scale = np.sqrt(np.diag(precision))
-    return -precision / np.outer(scale, scale)
+    return -to_correlation(np.linalg.inv(shrunk))
+
+
+def to_correlation(covariances: Array) -> Array:
+    scale = np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
+    return covariances / (scale[..., :, None] * scale[..., None, :])
 
 
 def fisher_z(r: Array) -> Array:

@@ -1,0 +1,1 @@
+"""The spatial score-driven model (Gasperoni et al. 2021)."""

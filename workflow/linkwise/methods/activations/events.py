@@ -1,0 +1,38 @@
+"""Activations, their co-occurrence, and a check of normality."""
+
+import numpy as np
+from scipy import special
+
+from linkwise.arrays import Array
+
+
+def paper_thresholds(residuals: Array, alphas: Array, kappa: Array, level: float) -> Array:
+    """Each region's empirical quantile of max(κ, 1) u, the winsorised residual (section 4.4)."""
+    scores = np.maximum(kappa, 1) * residuals / alphas[:, None]
+    return np.quantile(scores, 1 - level / (2 * len(kappa)), axis=0)
+
+
+def student_thresholds(scale: Array, nu: float, level: float) -> Array:
+    """The same quantile of the fitted distribution of the residuals themselves."""
+    return -scale * special.stdtrit(nu, level / (2 * len(scale)))
+
+
+def dice(active: Array) -> Array:
+    """Regions × regions; 0 for two regions that are never active."""
+    both = active.T.astype(float) @ active
+    return 2 * both / np.maximum(np.add.outer(np.diag(both), np.diag(both)), 1)
+
+
+def mardia_p(residuals: Array) -> float:
+    """Mardia's test of multivariate kurtosis, with its exact mean and variance; two-sided."""
+    left, values, _ = np.linalg.svd(residuals - residuals.mean(axis=0), full_matrices=False)
+    n, p = len(left), np.count_nonzero(values > 1e-8 * values[0])
+    if n <= p + 3:
+        return float("nan")
+    kurtosis = n * np.sum(np.sum(left[:, :p] ** 2, axis=1) ** 2)
+    variance = (
+        8.0 * p * (p + 2) * (n - 3) * (n - p - 1) * (n - p + 1) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    )
+    return float(
+        2 * special.ndtr(-abs(kurtosis - p * (p + 2) * (n - 1) / (n + 1)) / np.sqrt(variance))
+    )

@@ -1,0 +1,92 @@
+"""The Student-t likelihood of the spatial score-driven model."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from linkwise.arrays import Array
+from linkwise.methods.activations.filter import backward, forward
+
+RHO1, RHO2, PHI, LOG_NU = range(4)
+
+
+def spatial_weights(centres: Array | None, fibers: Array | None) -> Array:
+    """Fibre count over centroid distance, or whichever is known; symmetric, then row-normalised."""
+    weights = None if fibers is None else (fibers + fibers.T) / 2.0
+    if centres is not None:
+        apart = np.linalg.norm(centres[:, None] - centres, axis=2)
+        # Regions that share a centroid count as the nearest of any.
+        weights = (1 if weights is None else weights) / np.maximum(
+            apart, apart[apart > 0].min(initial=1e300)
+        )
+    assert weights is not None
+    np.fill_diagonal(weights, 0)
+    totals = weights.sum(axis=1, keepdims=True)
+    return weights / np.where(totals > 0, totals, 1)
+
+
+class Likelihood:
+    """Parameters are ρ₁, ρ₂, φ and log ν; then β; then each region's λ; then each region's κ."""
+
+    def __init__(
+        self, series: Array, weights: Array, regressors: Array, time: Array, rho2: bool
+    ) -> None:
+        self.series, self.lagged = np.ascontiguousarray(series), series @ weights.T
+        self.volumes, self.regions = series.shape
+        self.design = np.column_stack([np.ones(self.volumes), regressors])
+        self.gaps = np.diff(time, append=time[-1] + 1).astype("i8")
+        self.eigenvalues = np.linalg.eigvals(weights)
+        self.noise_weights = np.ascontiguousarray(weights if rho2 else weights[:0])
+        self.transposed = np.ascontiguousarray(self.noise_weights.T)
+        ends = np.cumsum([4, self.design.shape[1], self.regions, self.regions]).tolist()
+        self.beta, self.scales, self.kappa = (slice(*span) for span in zip(ends, ends[1:]))
+        self.size = ends[-1]
+        self.signal, errors = np.zeros((self.volumes + 1, self.regions)), np.empty(series.shape)
+        self.residuals, self.alphas = (
+            np.empty(series.shape) if rho2 else errors,
+            np.empty(self.volumes),
+        )
+        self._state = self.signal, errors, self.residuals, self.alphas
+
+    def _arguments(self, theta: Array) -> tuple[Any, ...]:
+        data = (
+            self.series,
+            self.lagged,
+            self.design @ theta[self.beta],
+            self.gaps,
+            self.noise_weights,
+        )
+        precisions, kappa = np.exp(-2 * theta[self.scales]), np.ascontiguousarray(theta[self.kappa])
+        return data, (*theta[:LOG_NU], np.exp(theta[LOG_NU]), precisions, kappa), self._state
+
+    def value(self, theta: Array) -> float:
+        """The log-likelihood. Afterwards ``residuals`` and ``alphas`` are those at ``theta``."""
+        nu, regions = np.exp(theta[LOG_NU]), self.regions
+        self._log_alphas = forward(*self._arguments(theta))
+        determinants = np.log(np.abs(1 - theta[:PHI, None] * self.eigenvalues)).sum()
+        gammas = special.gammaln(regions / 2) - special.betaln(nu / 2, regions / 2)
+        constant = (
+            gammas - regions / 2 * np.log(np.pi * nu) + determinants - theta[self.scales].sum()
+        )
+        return float(self.volumes * constant - (nu + regions) / 2 * self._log_alphas)
+
+    def with_gradient(self, theta: Array) -> tuple[float, Array]:
+        value, nu, regions = self.value(theta), np.exp(theta[LOG_NU]), self.regions
+        gradient, offsets, work = (
+            np.zeros(self.size),
+            np.empty(self.volumes),
+            np.zeros((3, regions)),
+        )
+        scratch = work[0], work[1], work[2 if len(self.noise_weights) else 1], self.transposed
+        slopes = gradient[self.scales], gradient[self.kappa], offsets
+        gradient[:4] = backward(*self._arguments(theta), slopes, scratch)
+        gradient[self.beta] = offsets @ self.design
+        gradient[self.scales] -= self.volumes
+        gradient[:PHI] -= (
+            self.volumes
+            * np.sum(self.eigenvalues / (1 - theta[:PHI, None] * self.eigenvalues), axis=1).real
+        )
+        gammas = special.digamma((nu + regions) / 2) - special.digamma(nu / 2) - regions / nu
+        gradient[LOG_NU] = nu * (gradient[LOG_NU] + (self.volumes * gammas - self._log_alphas) / 2)
+        return value, gradient

@@ -1,0 +1,1 @@
+"""The bootstrap test of change in connectivity (Bellec et al. 2008)."""

@@ -1,0 +1,123 @@
+"""The bootstrap's null distribution, and the corrections of its p-value."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkwise.arrays import Array
+from linkwise.compute.threads import batches
+from linkwise.inference.permutation import stream
+from linkwise.methods.change.resamplers import Resampler
+
+PValues = Callable[[Array], Array]
+"""From any number of rows of differences, one column per network pair, to their p-values."""
+
+
+@dataclass(frozen=True)
+class Null:
+    """A null pair is two resamples, of the two sessions' lengths, drawn from one session."""
+
+    sessions: Sequence[Resampler]
+    lengths: Sequence[int]
+    seed: int
+    name: str
+
+    def _pairs(
+        self, count: int, *identity: int | str
+    ) -> Iterator[tuple[Resampler, list[Array], np.random.Generator]]:
+        """Batches of null pairs, half from each session."""
+        for side, session in enumerate(self.sessions):
+            randoms = [stream(self.seed, self.name, *identity, side, part) for part in range(2)]
+            for batch in batches(range((count + side) // 2), session.batch):
+                pair = [
+                    session.draw(r, len(batch), length) for r, length in zip(randoms, self.lengths)
+                ]
+                yield (
+                    session,
+                    pair,
+                    stream(self.seed, self.name, *identity, side, "again", batch.start),
+                )
+
+    def first_level(self, count: int) -> Array:
+        return np.vstack(
+            [s.afc(pair[1]) - s.afc(pair[0]) for s, pair, _ in self._pairs(count, "first")]
+        )
+
+    def _again(
+        self, session: Resampler, source: Array, count: int, random: np.random.Generator
+    ) -> Array:
+        one, other = (session.afc(session.draw(random, count, n, source)) for n in self.lengths)
+        return other - one
+
+    def nested(self, outer: int, inner: int) -> tuple[Array, Array]:
+        """Outer pairs' differences, and for each its own null: outer × inner × network pairs."""
+        differences, nulls = [], []
+        for session, pair, random in self._pairs(outer, "outer"):
+            differences.append(session.afc(pair[1]) - session.afc(pair[0]))
+            sizes = [len(batch) for batch in batches(range(inner // 2), session.batch)]
+            for at in range(pair[0].shape[0]):
+                sources = [resamples[at : at + 1, ...] for resamples in pair]
+                nulls.append(
+                    np.vstack([self._again(session, s, n, random) for s in sources for n in sizes])
+                )
+        return np.vstack(differences), np.array(nulls)
+
+    def one_each(self, count: int) -> Array:
+        """One second-level difference for each of ``count`` null pairs."""
+        found = []
+        for session, pair, random in self._pairs(count, "first"):
+            half = pair[0].shape[0] // 2
+            for source in (pair[0][:half, ...], pair[1][half:, ...]):
+                found += (
+                    [self._again(session, source, source.shape[0], random)]
+                    if source.shape[0]
+                    else []
+                )
+        return np.vstack(found)
+
+
+def single(null: Array) -> PValues:
+    """2 min(F, 1 - F), with the observed value counted among the draws so that p is never 0."""
+    columns = np.sort(null, axis=0).T
+
+    def p_values(x: Array) -> Array:
+        below, up_to = (
+            np.column_stack(
+                [np.searchsorted(column, values, side) for column, values in zip(columns, x.T)]
+            )
+            for side in ("left", "right")
+        )
+        return np.minimum(2 * (1 + np.minimum(up_to, len(null) - below)) / (1 + len(null)), 1)
+
+    return p_values
+
+
+def composed(null: Array, second: Array) -> PValues:
+    """The p-value of the cdf F₁(F₂⁻¹(F₁(x))), where F₂ is the median of ``second``'s cdfs.
+
+    Past the last quantile that the second level resolves, F₂⁻¹F₁ goes on in proportion.
+    Without that, no change however large could get a small p-value.
+    """
+    tail = min(5 / second.shape[1], 0.25)
+    levels = np.linspace(tail, 1 - tail, 201)
+    first, median = (
+        np.quantile(null, levels, axis=0),
+        np.median(np.quantile(second, levels, axis=1), axis=1),
+    )
+    plain = single(null)
+
+    def shrunk(x: Array, before: Array, after: Array) -> Array:
+        slope = np.ptp(after) / max(np.ptp(before), 1e-300)
+        return np.interp(x, before, after) + slope * (x - np.clip(x, before[0], before[-1]))
+
+    return lambda x: plain(np.column_stack(list(map(shrunk, x.T, first.T, median.T))))
+
+
+def double(null: Array, differences: Array, second: Array) -> PValues:
+    """The share of outer pairs whose own p-value is as small as the observed one."""
+    own = np.vstack([single(inner)(outer[None]) for outer, inner in zip(differences, second)])
+    plain, floor = single(null), 2 / (1 + second.shape[1])
+    return lambda x: (
+        (1 + np.sum(own[:, None] <= np.maximum(plain(x), floor) + 1e-12, axis=0)) / (1 + len(own))
+    )

@@ -1,0 +1,93 @@
+"""Ways to resample one session. All regions share the resampled times."""
+
+from typing import Protocol
+
+import numpy as np
+
+from linkwise.arrays import Array, DeviceArray
+from linkwise.methods.change.afc import Networks
+from linkwise.methods.clean.temporal import RUN_GAP
+
+
+class Resampler(Protocol):
+    """Draws batches of resamples, from the session itself or from earlier resamples."""
+
+    batch: int
+    """Resamples to hold at once."""
+
+    def draw(
+        self, random: np.random.Generator, count: int, volumes: int, source: Array | None = None
+    ) -> Array:
+        """``source`` holds one resample to draw all from, or one for each."""
+
+    def afc(self, resamples: Array) -> Array: ...
+
+
+class Blocks:
+    """Circular blocks; at length 1, independent volumes. A resample is a row of volume numbers.
+
+    Blocks lie on the scan's own clock. A censored volume keeps its place as a blank, so volumes
+    on either side of it never become neighbours.
+    """
+
+    def __init__(self, networks: Networks, series: Array, time: Array, length: int) -> None:
+        self.networks, self.length, self.volumes = networks, length, len(series)
+        self.series = networks.device.put(series, "float32")
+        steps = np.diff(time, prepend=time[0])
+        places = (
+            np.cumsum(np.where(steps > RUN_GAP / 2, 1, steps))
+            if length > 1
+            else np.arange(len(time))
+        )
+        self.clock = np.full((1, places[-1] + 1), self.volumes)
+        self.clock[0, places] = np.arange(self.volumes)
+        self.batch = max(2**17 // self.volumes, 1) * (1 if networks.device.is_host else 16)
+
+    def draw(
+        self, random: np.random.Generator, count: int, volumes: int, source: Array | None = None
+    ) -> Array:
+        source = self.clock if source is None else source
+        span, size = round(volumes * self.clock.size / self.volumes), source.shape[1]
+        starts = random.integers(size, size=(count, -(-span // self.length)))
+        circle = source[:, np.arange(size + self.length - 1) % size]
+        windows = np.lib.stride_tricks.sliding_window_view(circle, self.length, axis=1)
+        return windows[np.arange(len(source))[:, None], starts].reshape(count, -1)[:, :span]
+
+    def afc(self, resamples: Array) -> Array:
+        slots = self.volumes + 1
+        keys = resamples + slots * np.arange(len(resamples))[:, None]
+        counts = np.bincount(keys.ravel(), minlength=slots * len(resamples)).reshape(-1, slots)
+        return self.networks.of_counts(self.series, counts[:, :-1])
+
+
+class Autoregressive:
+    """An AR(1) per region, driven by resampled rows of residuals. A resample is a series."""
+
+    BURN_IN = 20
+
+    def __init__(self, networks: Networks, series: Array, time: Array) -> None:
+        self.networks, self.series = networks, networks.device.put(series[None], "float32")
+        self.adjacent = np.flatnonzero(np.diff(time) == 1)
+        self.batch = max(2**21 // series.size, 1) * (1 if networks.device.is_host else 16)
+
+    def draw(
+        self, random: np.random.Generator, count: int, volumes: int, source: DeviceArray = None
+    ) -> DeviceArray:
+        device, xp = self.networks.device, self.networks.device.xp
+        earlier = self.adjacent if source is None else np.arange(source.shape[1] - 1)
+        source = self.series if source is None else source - xp.mean(source, axis=1, keepdims=True)
+        before, after = (xp.take(source, device.put(earlier + lag), axis=1) for lag in (0, 1))
+        memory = xp.clip(
+            xp.sum(before * after, axis=1) / xp.sum(before * before, axis=1), -0.99, 0.99
+        )
+        residuals = xp.reshape(after - memory[:, None, :] * before, (-1, source.shape[2]))
+        rows = random.integers(len(earlier), size=(volumes + self.BURN_IN, count))
+        rows += len(earlier) * np.arange(source.shape[0])
+        steps = xp.reshape(xp.take(residuals, device.put(rows.ravel()), axis=0), (*rows.shape, -1))
+        steps[0, ...] /= xp.sqrt(1 - memory * memory)
+        for time in range(1, len(rows)):
+            steps[time, ...] += memory * steps[time - 1, ...]
+        return xp.permute_dims(steps[self.BURN_IN :, ...], (1, 0, 2))
+
+    def afc(self, resamples: DeviceArray) -> Array:
+        return self.networks.of_series(resamples)

@@ -1,0 +1,43 @@
+"""The two space-time processes of Bellec et al. (2008, supplement B)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from linkwise.arrays import Array
+from linkwise.errors import InputError
+
+STATES = {"gsst": [(0.5, 0.2)], "hidden_markov": [(0.7, 0.5), (0.3, -0.1)]}
+"""Each state's AFC within and between networks."""
+
+
+def homogeneous(within: float, between: float, networks: int = 3) -> Array:
+    return between + (within - between) * np.eye(networks)
+
+
+def simulate_session(
+    random: np.random.Generator,
+    states: Sequence[Array],
+    volumes: int = 200,
+    size: int = 5,
+    memory: float = 0.5,
+    staying: float = 0.95,
+) -> Array:
+    """Volumes × regions, with ``size`` regions per network and AR(1) time structure.
+
+    One networks × networks AFC matrix gives the separable Gaussian process. Two give the
+    hidden-Markov process, which stays in its state with the chance ``staying``.
+    """
+    roots = []
+    for afc in states:
+        correlation = np.kron(afc, np.ones((size, size)))
+        np.fill_diagonal(correlation, 1)
+        try:
+            roots.append(np.linalg.cholesky(correlation).T)
+        except np.linalg.LinAlgError:
+            raise InputError("these AFC values give no valid correlation matrix.") from None
+    noise = random.standard_normal((volumes, len(roots[0])))
+    for time in range(1, volumes):
+        noise[time] = memory * noise[time - 1] + np.sqrt(1 - memory**2) * noise[time]
+    state = (random.integers(2) + np.cumsum(random.random(volumes) > staying)) % len(roots)
+    return (noise @ np.array(roots))[state, np.arange(volumes)]
