@@ -12,6 +12,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.2
   - openpyxl>=3.1
+  - pillow>=10
   - pydantic>=2.8
   - pywavelets>=1.6
   - pyyaml>=6

@@ -82,6 +82,10 @@ ACTIVATIONS_DICE = "results/activations/{scan}_dice.tsv"
 ACTIVATIONS_COHORT = "results/activations/cohort.tsv"
 ACTIVATIONS_SUMMARY = "results/activations/summary.json"
 
+VALIDATION_PART = "work/validation/{part}.json"
+VALIDATION_TABLE = "results/{table}.tsv"
+VALIDATION_COHORT = "results/label_permutation.tsv"
+
 QC = "results/qc.tsv"
 COVERAGE = "results/coverage.tsv"
 EXCLUSIONS = "results/exclusions.tsv"

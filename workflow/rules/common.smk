@@ -15,3 +15,4 @@ wildcard_constraints:
     shard=r"\d+of\d+",
     contrast=r"[^/]+",
     measure="pearson|partial|reml|dice",
+    table=r"\w+/\w+",

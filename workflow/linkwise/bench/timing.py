@@ -31,3 +31,16 @@ def sgemm_rate(side: int = 3072) -> float:
     """Float32 operations per second of a large product on all cores: the median of five."""
     left, right, out = np.random.default_rng(0).random((3, side, side), "f4")
     return 2 * side**3 / side_by_side(lambda: np.matmul(left, right, out=out), rounds=5)[0]
+
+
+def against_sgemm(what: str, work: Callable[[], object], flops: float) -> Figure:
+    """The median of three rounds, each beside its own measurement of the limit."""
+    rounds = [(timed(work), flops / sgemm_rate()) for _ in range(3)]
+    seconds, limit = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
+    return Figure(
+        what,
+        seconds,
+        "sgemm limit",
+        limit,
+        f"the CPU's sgemm runs at {flops / limit / 1e9:.0f} GFLOPS",
+    )

@@ -186,8 +186,8 @@ class Change(Section):
     samples: Annotated[int, Field(ge=20, le=1_000_000)] = 5000
     """Null pairs of the first level."""
     outer: Annotated[int, Field(ge=2, le=100_000)] | None = None
-    """Null pairs that are bootstrapped again; by default 50 for `yadb` and 500 for `double`."""
-    inner: Annotated[int, Field(ge=20, le=100_000)] = 500
+    """Null pairs that are bootstrapped again; by default 25 for `yadb` and 500 for `double`."""
+    inner: Annotated[int, Field(ge=20, le=100_000)] = 400
     """Second-level pairs for each of those."""
     interval: Share = 0.95
     """Coverage of the intervals."""

@@ -14,6 +14,7 @@ from linkwise.planning.digest import code_digest
 from linkwise.planning.study import Study
 from linkwise.planning.survey import survey
 from linkwise.planning.task import Task
+from linkwise.planning.validation import validation_tasks
 from linkwise.store.files import write_if_changed
 
 BASE_MB = 500
@@ -31,7 +32,8 @@ def plan_tasks(config: Config, *, local: bool = True) -> tuple[Study, list[Task]
     tasks = list(preparation.tasks(study))
     for name in config.analyses:
         with study.problems.catching(f"{name}: "):
-            tasks += import_module(f"linkwise.planning.analyses.{name}").tasks(study)
+            planner = import_module(f"linkwise.planning.analyses.{name}")
+            tasks += planner.tasks(study, getattr(config, name))
     with study.problems.catching():
         tasks += reporting.tasks(study, list(tasks))
     study.problems.stop_if_any()
@@ -54,6 +56,14 @@ def write_plan(config: Config, cores: int | None, gpu_nodes: bool) -> None:
         "summaries": {task.rule: reporting.summary_files(task) for task in tasks if task.summaries},
         "rules": {task.rule: _freeze(task, config, cores, gpu and task.gpu) for task in tasks},
     }
+    write_if_changed(layout.at(layout.PLAN), json.dumps(plan))
+
+
+def write_validation_plan(request: dict[str, Any], cores: int | None) -> None:
+    rules = {
+        task.rule: _freeze(task, Config(), cores, False) for task in validation_tasks(**request)
+    }
+    plan = {"format_version": 1, "analyses": [], "cohort": [], "rules": rules}
     write_if_changed(layout.at(layout.PLAN), json.dumps(plan))
 
 

@@ -91,7 +91,7 @@ class ScanFinder:
     def _report_absent(self, absent: list[str], pattern: str) -> None:
         assert self.config.participants
         if absent and self.config.participants.without_scan == "error":
-            raise InputError(
+            self.problems.error(
                 f"no scan for {some(f'sub-{subject}' for subject in absent)} "
                 f"(looked for {fill(pattern, Found(Path(), absent[0]))}). Restore the files, remove "
                 "the rows, or set participants: {file: ..., without_scan: skip}."

@@ -48,7 +48,8 @@ def survey(config: Config) -> Study:
 
 
 def _read_participants(config: Config, problems: Problems) -> Phenotypes:
-    assert (table := config.participants)
+    table = config.participants
+    assert table
     phenotypes = Phenotypes(
         Path(table.file),
         problems,

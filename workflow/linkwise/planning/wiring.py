@@ -90,7 +90,7 @@ def resolve(parts: list[Any]) -> dict[str, Any]:
     return settings
 
 
-def open_plan(workflow: Any, config: dict[str, Any]) -> Plan:
+def open_plan(workflow: Any, config: dict[str, Any], validation: bool = False) -> Plan:
     """Make the plan in the controlling process, and only read it in a job."""
     if layout.BUNDLE.name != "bundle":
         # A checkout need not be installed; the steps find it as the Snakefile did.
@@ -101,22 +101,26 @@ def open_plan(workflow: Any, config: dict[str, Any]) -> Plan:
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))
     if workflow.is_main_process:
         try:
-            _make_plan(workflow, config)
+            _make_plan(workflow, config, validation)
         except InputError as error:
             sys.exit(f"Error: {error}")
     methods = workflow.deployment_settings.deployment_method
     return Plan(read_json(Path(layout.PLAN)), any(method.name == "CONDA" for method in methods))
 
 
-def _make_plan(workflow: Any, config: dict[str, Any]) -> None:
+def _make_plan(workflow: Any, config: dict[str, Any], validation: bool) -> None:
     from linkwise.config.load import parse_config
-    from linkwise.planning.build import write_plan
+    from linkwise.planning import build
     from linkwise.planning.lock import claim
 
     if not config:
         raise InputError("give the study's config with --configfile; `linkwise init` writes one.")
-    parsed = parse_config(config, Path((workflow.overwrite_configfiles or ["config"])[-1]))
-    claim(Path())
     resources = workflow.resource_settings
     on_cluster = resources.nodes not in (None, 1) or resources.cores is None
-    write_plan(parsed, None if on_cluster else resources.cores, "gpu" in resources.resources)
+    cores = None if on_cluster else resources.cores
+    claim(Path())
+    if validation:
+        build.write_validation_plan(config, cores)
+    else:
+        parsed = parse_config(config, Path((workflow.overwrite_configfiles or ["config"])[-1]))
+        build.write_plan(parsed, cores, "gpu" in resources.resources)

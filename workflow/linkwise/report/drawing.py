@@ -17,6 +17,7 @@ RED, BLUE, GREY, INK = "#c0392b", "#2166ac", "#9aa3ad", "#1f2933"
 WIDTH = 7.5
 MOST_LABELS = 32
 MOST_LINES = 150
+MOST_PANELS = 12
 
 matplotlib.use("agg")
 matplotlib.rcParams.update(
@@ -125,3 +126,33 @@ def draw_projections(
         panel.set_axis_off()
         panel.set_title(("from the right", "from behind", "from above")[axis], fontsize=8)
     axes[0].figure.colorbar(shown, ax=list(axes), label=label, shrink=0.8)
+
+
+def matrices(by_title: dict[str, Array], names: Sequence[str], caption: str) -> Picture:
+    """Up to MOST_PANELS matrices on one colour scale."""
+    shown = dict(list(by_title.items())[:MOST_PANELS])
+    figure, axes = panels(len(shown), 3.3)
+    limit = max(np.nanmax(np.abs(matrix), initial=0) for matrix in shown.values())
+    for panel, (title, matrix) in zip(axes, shown.items()):
+        draw_matrix(panel, matrix, names, short(title, 36), limit)
+    return picture(
+        figure, caption + f" The first {MOST_PANELS} are shown." * (len(by_title) > MOST_PANELS)
+    )
+
+
+def draw_markers(axes: Any, centres: Array, values: Array, title: str) -> None:
+    """A value per region, on a glass brain seen from the left."""
+    from nilearn.plotting import plot_glass_brain
+
+    axes.set_title(title)
+    axes.set_axis_off()
+    inner = axes.inset_axes((0, 0, 1, 1))
+    view = (
+        plot_glass_brain(None, figure=axes.figure, axes=inner, display_mode="x", colorbar=False)
+        .axes["x"]
+        .ax
+    )
+    dots = view.scatter(
+        *centres[:, 1:].T, c=values, s=min(60, 2500 / len(values)), cmap="viridis", zorder=2000
+    )
+    axes.figure.colorbar(dots, ax=axes, shrink=0.7)

@@ -10,12 +10,22 @@ from linkwise import __version__, layout
 from linkwise.report.parts import Run, Section
 from linkwise.report.references import REFERENCES
 from linkwise.report.sections import (
+    activations,
     bwas,
+    change,
     edges,
+    jgl,
+    lowrank,
+    power,
     quality,
+    reml,
+    voxelwise,
 )
 
-SECTIONS = {module.__name__.rpartition(".")[2]: module.section for module in (bwas, edges)}
+SECTIONS = {
+    module.__name__.rpartition(".")[2]: module.section
+    for module in (bwas, voxelwise, power, edges, reml, lowrank, jgl, change, activations)
+}
 
 
 def compose(run: Run) -> tuple[str, str]:

@@ -134,3 +134,18 @@ def pair_names(table: Results, what: str = "region") -> list[str]:
 def where(template: str, **values: str) -> str:
     """A result file's path as seen from the report."""
     return str(layout.at(template, **values).relative_to(Path(layout.REPORT).parent))
+
+
+def cell_matrices(
+    table: Results,
+    column: str,
+    factors: Sequence[str],
+    cells: Sequence[Sequence[str]],
+    names: Sequence[str],
+) -> dict[str, Array]:
+    """One matrix per cell, under its levels, from a table with a column for each factor."""
+    levels, values = np.column_stack([table.text(factor) for factor in factors]), table[column]
+    return {
+        ", ".join(cell): pair_matrix(table, values, names, (levels == cell).all(axis=1), 0)
+        for cell in cells
+    }

@@ -1,6 +1,7 @@
 """Voxel series from the mixed model, in the settings of Zhang et al. (2022)."""
 
 import numpy as np
+from scipy import linalg
 
 from linkwise.arrays import Array
 from linkwise.methods.reml.kernels import gaussian, matern
@@ -37,3 +38,30 @@ def mixed_model_regions(
         series.append(max(10 * region, 1) + signals[:, [region]] + local @ field @ spatial + noise)
         indices.append(places)
     return series, indices
+
+
+def dense_objective(
+    series: list[Array], indices: list[Array], regional: Array, pair: Array
+) -> float:
+    """Equation 2.25 as printed, on the full covariance of two regions: the check and the baseline.
+
+    ``regional`` holds each region's log φ, k and τ, and ``pair`` atanh ρ and log τ, k and nugget.
+    """
+    lags = np.subtract.outer(np.arange(len(series[0])), np.arange(len(series[0]))) ** 2.0
+    tau, k, nugget = np.exp(pair[1:])
+    region = np.repeat([0, 1], [len(places) for places in indices])
+    coupling = np.where(region[:, None] == region, 1, np.tanh(pair[0]))
+    covariance = np.kron(coupling, k * gaussian(np, tau**2 * lags)[0] + nugget * np.eye(len(lags)))
+    covariance[np.diag_indices_from(covariance)] += 1
+    start = 0
+    for places, (phi, k, tau) in zip(indices, np.exp(regional)):
+        spatial = matern(np, phi * np.linalg.norm(places[:, None] - places, axis=2), "5/2")[0]
+        own = slice(start, start := start + len(places) * len(lags))
+        covariance[own, own] += np.kron(spatial, k * gaussian(np, tau**2 * lags)[0])
+    values = np.concatenate([x.T.ravel() for x in series])
+    factor = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+    columns = np.column_stack([np.eye(2)[np.repeat(region, len(lags))], values])
+    triangle = np.abs(
+        np.diag(np.linalg.qr(linalg.solve_triangular(factor, columns, lower=True), "r"))
+    )
+    return float(np.log(np.diag(factor)).sum() + np.log(triangle) @ [1, 1, len(values) - 2])

@@ -6,6 +6,7 @@ import numpy as np
 
 from linkwise import layout
 from linkwise.arrays import Array
+from linkwise.inference.models import design_of, positions
 from linkwise.inference.permutation import critical_value
 from linkwise.methods.bwas.advice import calibration_warnings, range_warnings
 from linkwise.methods.bwas.inference import BwasResult, infer, rft_error_rates
@@ -13,7 +14,6 @@ from linkwise.methods.bwas.smoothness import cohort_fwhm, mean_fwhm
 from linkwise.methods.bwas.survivors import LinkScan, merge
 from linkwise.steps.job import Job
 from linkwise.steps.labels import place_columns, voxel_regions
-from linkwise.inference.models import design_of, positions
 from linkwise.store.files import write_json
 from linkwise.store.hdf5 import load
 from linkwise.store.maps import write_map

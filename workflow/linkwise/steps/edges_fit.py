@@ -4,10 +4,10 @@ import numpy as np
 
 from linkwise import layout
 from linkwise.arrays import Array
+from linkwise.inference.models import design_of
 from linkwise.methods.edges import measures
 from linkwise.methods.edges.test import fit_edges
 from linkwise.steps.job import Job
-from linkwise.inference.models import design_of
 from linkwise.steps.region_cohort import select
 from linkwise.store.hdf5 import load, save
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from linkwise import layout
 from linkwise.arrays import Array
+from linkwise.inference.models import cells_of
 from linkwise.methods.edges.measures import pearson, to_correlation
 from linkwise.methods.jgl.study import Problem, without_covariates
 from linkwise.methods.jgl.tuning import choose_penalties, sparsity_path
 from linkwise.steps.job import Job
-from linkwise.inference.models import cells_of
 from linkwise.steps.region_cohort import select
 from linkwise.store.hdf5 import load, save
 

@@ -2,10 +2,10 @@
 
 from linkwise import layout
 from linkwise.compute.threads import Shard
+from linkwise.inference.models import cells_of
 from linkwise.methods.jgl.study import Problem
 from linkwise.methods.jgl.tuning import null_maxima
 from linkwise.steps.job import Job
-from linkwise.inference.models import cells_of
 from linkwise.store.hdf5 import load, save
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from linkwise import layout
 from linkwise.arrays import Array
 from linkwise.inference.cells import Cells
+from linkwise.inference.models import cells_of
 from linkwise.inference.permutation import p_from_null
 from linkwise.methods.jgl.study import differences
 from linkwise.steps.job import Job
-from linkwise.inference.models import cells_of
 from linkwise.steps.pairs import cell_columns, pair_columns
 from linkwise.steps.shards import joined
 from linkwise.store.files import write_json

@@ -4,13 +4,13 @@ import numpy as np
 
 from linkwise import layout
 from linkwise.arrays import Array
+from linkwise.inference.models import cells_of
 from linkwise.methods.lowrank.basis import Basis, Frame, Projection, project
 from linkwise.methods.lowrank.em import subject_moments
 from linkwise.methods.lowrank.temporal import estimate_ar, rotate
 from linkwise.methods.lowrank.test import fit_both, statistics
 from linkwise.steps.job import Job
 from linkwise.steps.labels import voxel_regions
-from linkwise.inference.models import cells_of
 from linkwise.store.hdf5 import load, opened, save
 
 

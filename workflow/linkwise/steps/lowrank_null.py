@@ -4,11 +4,11 @@ import numpy as np
 
 from linkwise import layout
 from linkwise.compute.threads import Shard
+from linkwise.inference.models import cells_of
 from linkwise.methods.lowrank.em import Fit
 from linkwise.methods.lowrank.temporal import Rotated
 from linkwise.methods.lowrank.test import null_statistics
 from linkwise.steps.job import Job
-from linkwise.inference.models import cells_of
 from linkwise.store.hdf5 import load, save
 
 

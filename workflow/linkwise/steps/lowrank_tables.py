@@ -6,12 +6,12 @@ import numpy as np
 
 from linkwise import layout
 from linkwise.arrays import Array
+from linkwise.inference.models import cells_of
 from linkwise.inference.permutation import p_from_null
 from linkwise.methods.edges.measures import to_correlation
 from linkwise.methods.jgl.networks import network_contrasts
 from linkwise.methods.jgl.solver import joint_graphical_lasso
 from linkwise.steps.job import Job, exclusion
-from linkwise.inference.models import cells_of
 from linkwise.steps.pairs import cell_columns, pair_columns
 from linkwise.steps.shards import joined
 from linkwise.store.files import write_json

@@ -6,9 +6,9 @@ import numpy as np
 
 from linkwise.arrays import Array
 from linkwise.errors import InputError, some
+from linkwise.inference.models import Model, subset
 from linkwise.methods.edges.measures import usable_block
 from linkwise.steps.job import Job, exclusion
-from linkwise.inference.models import Model, subset
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 from linkwise import layout
 from linkwise.compute.cohort import LinkModel
-from linkwise.steps.job import Job
 from linkwise.inference.models import design_of, positions
+from linkwise.steps.job import Job
 from linkwise.store.hdf5 import load
 from linkwise.store.voxels import StoredCohort
 

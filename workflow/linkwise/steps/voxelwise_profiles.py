@@ -3,10 +3,10 @@
 from linkwise import layout
 from linkwise.compute.cohort import LinkModel
 from linkwise.compute.threads import Shard
+from linkwise.inference.models import design_of, positions
 from linkwise.methods.voxelwise.scan import scan_voxels
 from linkwise.steps.hardware import device_of
 from linkwise.steps.job import Job
-from linkwise.inference.models import design_of, positions
 from linkwise.steps.voxel_cohort import by_contrast, open_cohort
 from linkwise.store.hdf5 import save
 

@@ -1,5 +1,6 @@
 """The Student-t likelihood of the spatial score-driven model."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Likelihood:
         self.noise_weights = np.ascontiguousarray(weights if rho2 else weights[:0])
         self.transposed = np.ascontiguousarray(self.noise_weights.T)
         ends = np.cumsum([4, self.design.shape[1], self.regions, self.regions]).tolist()
-        self.beta, self.scales, self.kappa = (slice(*span) for span in zip(ends, ends[1:]))
+        self.beta, self.scales, self.kappa = (slice(*span) for span in pairwise(ends))
         self.size = ends[-1]
         self.signal, errors = np.zeros((self.volumes + 1, self.regions)), np.empty(series.shape)
         self.residuals, self.alphas = (

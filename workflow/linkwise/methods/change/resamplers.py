@@ -41,7 +41,7 @@ class Blocks:
         )
         self.clock = np.full((1, places[-1] + 1), self.volumes)
         self.clock[0, places] = np.arange(self.volumes)
-        self.batch = max(2**17 // self.volumes, 1) * (1 if networks.device.is_host else 16)
+        self.batch = max(2**17 // self.volumes, 1)
 
     def draw(
         self, random: np.random.Generator, count: int, volumes: int, source: Array | None = None
@@ -68,7 +68,7 @@ class Autoregressive:
     def __init__(self, networks: Networks, series: Array, time: Array) -> None:
         self.networks, self.series = networks, networks.device.put(series[None], "float32")
         self.adjacent = np.flatnonzero(np.diff(time) == 1)
-        self.batch = max(2**21 // series.size, 1) * (1 if networks.device.is_host else 16)
+        self.batch = max(2**21 // series.size, 1)
 
     def draw(
         self, random: np.random.Generator, count: int, volumes: int, source: DeviceArray = None

@@ -46,7 +46,7 @@ def change_test(
     block_length: int | str = "auto",
     samples: int = 5000,
     outer: int | None = None,
-    inner: int = 500,
+    inner: int = 400,
     interval: float = 0.95,
     times: Sequence[Array] | None = None,
     seed: int = 1,
@@ -117,7 +117,7 @@ def corrected(null: Null, draws: Array, bootstrap: str, outer: int | None, inner
         return single(draws)
     if bootstrap == "fast_double":
         return composed(draws, null.one_each(len(draws))[None])
-    differences, second = null.nested(outer or (50 if bootstrap == "yadb" else 500), inner)
+    differences, second = null.nested(outer or (25 if bootstrap == "yadb" else 500), inner)
     return composed(draws, second) if bootstrap == "yadb" else double(draws, differences, second)
 
 

@@ -67,7 +67,8 @@ def choose_penalties(
         if not isinstance(rule, str):
             continue
         grid, scores = SIMILARITIES if at else SPARSITIES, []
-        for chosen[at] in grid:
+        for value in grid:
+            chosen[at] = value
             scores.append(scorer.loss(rule, chosen))
             trials.append([*chosen, scores[-1]])
             if rule == "auto" and scores[-1] > min(scores) + 1e-3:
@@ -90,11 +91,17 @@ def sparsity_path(problem: Problem, penalties: list[float]) -> list[list[float]]
     return rows
 
 
-def null_maxima(problem: Problem, penalties: list[float], draws: Iterable[int], seed: int) -> Array:
+def null_maxima(
+    problem: Problem,
+    penalties: list[float],
+    draws: Iterable[int],
+    seed: int,
+    factors: Iterable[int] | None = None,
+) -> Array:
     """Draws × factors × 2: the largest |difference| with that factor shuffled, and convergence."""
     cells, draws = problem.cells, list(draws)
-    result = np.empty((len(draws), len(cells.levels), 2))
-    for factor in range(len(cells.levels) if draws else 0):
+    result = np.full((len(draws), len(cells.levels), 2), np.nan)
+    for factor in (factors or range(len(cells.levels))) if draws else ():
         # Every draw starts from the same null fit, so its result cannot depend on the shard.
         start = problem.fit(cells.relabelled(factor, 1, seed), penalties, None, CLOSE)
         for row, draw in zip(result, draws):

@@ -7,6 +7,7 @@ of white noise.
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -140,8 +141,5 @@ def subject_moments(data: Rotated, covariates: Array, pooled: Fit) -> Array:
     )
     ends, vectors = np.cumsum([0, *np.bincount(data.subject)]), state.vectors[0]
     return np.array(
-        [
-            vectors @ state.moment(0, slice(a, b)) @ vectors.T / (b - a)
-            for a, b in zip(ends, ends[1:])
-        ]
+        [vectors @ state.moment(0, slice(a, b)) @ vectors.T / (b - a) for a, b in pairwise(ends)]
     )

@@ -1,6 +1,6 @@
 """All voxel-level statistics for a shard of the voxels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +9,7 @@ import numpy as np
 from linkwise.arrays import Array
 from linkwise.compute.cohort import Cohort, LinkModel
 from linkwise.compute.device import CPU, Device
-from linkwise.compute.threads import WHOLE, Shard, available_cores, batches, workers
+from linkwise.compute.threads import WHOLE, Mapper, Shard, available_cores, batches, workers
 from linkwise.inference.permutation import TIE
 from linkwise.methods.voxelwise.gram import GramTests
 from linkwise.methods.voxelwise.kernel import profiles_on_cpu
@@ -40,6 +40,21 @@ class VoxelScan:
 def concatenate(scans: Sequence[VoxelScan]) -> VoxelScan:
     joined = {name: np.concatenate([vars(scan)[name] for scan in scans]) for name in vars(scans[0])}
     return VoxelScan(**joined | {"maxima": joined["maxima"].max(axis=0, keepdims=True)})
+
+
+def profile_blocks(
+    cohort: Cohort,
+    models: list[LinkModel],
+    ma_z: float,
+    rows: range,
+    budget: int,
+    device: Device,
+    run: Mapper,
+    threads: int,
+) -> Iterator[Profiles]:
+    if device.is_host:
+        return profiles_on_cpu(cohort, models, ma_z, rows, budget, run, threads)
+    return profiles_on_device(cohort, models, ma_z, rows, budget, device)
 
 
 def scan_voxels(
@@ -98,11 +113,7 @@ def scan_voxels(
 
     results: list[list[VoxelScan]] = [[] for _ in models]
     with workers(threads) as run:
-        if device.is_host:
-            blocks = profiles_on_cpu(cohort, models, ma_z, rows, budget, run, threads)
-        else:
-            blocks = profiles_on_device(cohort, models, ma_z, rows, budget, device)
-        for profiles in blocks:
+        for profiles in profile_blocks(cohort, models, ma_z, rows, budget, device, run, threads):
             for index, parts in enumerate(results):
                 parts.append(
                     concatenate(

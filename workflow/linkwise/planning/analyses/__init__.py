@@ -1,1 +1,1 @@
-"""The tasks of each analysis: one module each, with a function ``tasks(study)``."""
+"""The tasks of each analysis: one module each, with a function ``tasks(study, section)``."""

@@ -1,8 +1,11 @@
+"""The jobs of ``activations``."""
+
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from linkwise import layout
+from linkwise.config.analyses import Activations
 from linkwise.errors import InputError
 from linkwise.inputs.discovery import Companions, Found
 from linkwise.inputs.fibers import read_fibers
@@ -11,9 +14,8 @@ from linkwise.planning.study import Study, stamped
 from linkwise.planning.task import Task
 
 
-def tasks(study: Study) -> Iterator[Task]:
+def tasks(study: Study, activations: Activations) -> Iterator[Task]:
     data, regions = study.config.data, len(study.regions)
-    assert (activations := study.config.activations)
     centres = [region.centre for region in study.regions]
     # A region without a place cannot have a series either, if the series come from an atlas.
     placed = all(centres) or not data.timeseries

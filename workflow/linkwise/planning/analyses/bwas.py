@@ -1,7 +1,10 @@
+"""The jobs of ``bwas``."""
+
 from collections.abc import Iterator
 from dataclasses import asdict
 
 from linkwise import layout
+from linkwise.config.analyses import Bwas
 from linkwise.inference.fields import LinkField
 from linkwise.methods.bwas.advice import refuse_low_cdt
 from linkwise.planning.analyses.preparation import total_rank
@@ -9,9 +12,9 @@ from linkwise.planning.study import Study, stamped
 from linkwise.planning.task import FLOPS, Task, shard_count, shards
 
 
-def tasks(study: Study) -> Iterator[Task]:
+def tasks(study: Study, bwas: Bwas) -> Iterator[Task]:
     config, subjects = study.config, len(study.cohort)
-    assert (bwas := config.bwas) and study.grid
+    assert study.grid
     draws = (bwas.permutations + 1) * len(study.contrasts)
     refuse_low_cdt(study.voxels, bwas.cdt, draws)
     field = LinkField(study.voxels, None)

@@ -1,15 +1,17 @@
+"""The jobs of ``change``."""
+
 from collections.abc import Iterator
 
 from linkwise import layout
+from linkwise.config.analyses import Change
 from linkwise.errors import InputError, some
 from linkwise.planning.scans import session_key
 from linkwise.planning.study import Study
 from linkwise.planning.task import Task
 
 
-def tasks(study: Study) -> Iterator[Task]:
+def tasks(study: Study, change: Change) -> Iterator[Task]:
     config = study.config
-    assert (change := config.change)
     networks = [region.network for region in study.regions]
     if not any(networks):
         raise InputError("data.regions needs a network column.")
@@ -37,7 +39,7 @@ def tasks(study: Study) -> Iterator[Task]:
         raise InputError(
             f"block_length is more than half of the shortest scan ({shortest} volumes)."
         )
-    nested = {"yadb": 50, "double": 500}.get(change.bootstrap, 0)
+    nested = {"yadb": 25, "double": 500}.get(change.bootstrap, 0)
     resamples = 4 * change.samples + 2 * change.inner * (nested and (change.outer or nested))
     each = study.volumes * (len(networks) * (2e-8 if change.resampler == "ar1" else 3e-10) + 5e-8)
     yield Task(

@@ -1,15 +1,17 @@
+"""The jobs of ``edges``."""
+
 from collections.abc import Iterator
 
 from linkwise import layout
+from linkwise.config.analyses import Edges
 from linkwise.planning.analyses.preparation import subjects
 from linkwise.planning.analyses.reml import pair_shards
 from linkwise.planning.study import Study
 from linkwise.planning.task import FLOPS, Task
 
 
-def tasks(study: Study) -> Iterator[Task]:
+def tasks(study: Study, edges: Edges) -> Iterator[Task]:
     config, cohort = study.config, len(study.cohort)
-    assert (edges := config.edges)
     links = len(study.regions) ** 2 / 2
     measures: dict[str, dict[str, object]] = {measure: {} for measure in edges.measures}
     if "reml" in measures:

@@ -1,3 +1,5 @@
+"""The jobs of ``jgl``."""
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,9 +25,8 @@ FITTING = {
 RESULT_COLUMNS = {"region1", "region2", "precision"}
 
 
-def tasks(study: Study) -> Iterator[Task]:
+def tasks(study: Study, jgl: Jgl) -> Iterator[Task]:
     config, regions = study.config, len(study.regions)
-    assert (jgl := config.jgl)
     if "networks" in (jgl.sparsity, jgl.similarity) and not any(r.network for r in study.regions):
         raise InputError("the known-networks rule needs a network column in data.regions.")
     if clash := RESULT_COLUMNS & set(jgl.factors):

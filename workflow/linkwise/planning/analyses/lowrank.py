@@ -1,17 +1,20 @@
+"""The jobs of ``lowrank``."""
+
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
 
 from linkwise import layout
+from linkwise.config.analyses import Lowrank
 from linkwise.planning.analyses.preparation import subjects
 from linkwise.planning.models import group_model
 from linkwise.planning.study import Study, stamped
 from linkwise.planning.task import FLOPS, Task, shard_count, shards
 
 
-def tasks(study: Study) -> Iterator[Task]:
+def tasks(study: Study, lowrank: Lowrank) -> Iterator[Task]:
     config = study.config
-    assert (lowrank := config.lowrank) and study.grid
+    assert study.grid
     model = group_model(study, "lowrank", lowrank, {})
     basis = {
         "low": study.box[0],

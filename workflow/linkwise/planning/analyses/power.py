@@ -1,8 +1,11 @@
+"""The jobs of ``power``."""
+
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
 from linkwise import layout
+from linkwise.config.analyses import Power
 from linkwise.errors import InputError, suggest
 from linkwise.inputs.discovery import is_pattern
 from linkwise.inputs.images import read_mask
@@ -10,9 +13,8 @@ from linkwise.planning.study import Study, stamped
 from linkwise.planning.task import Task
 
 
-def tasks(study: Study) -> Iterator[Task]:
+def tasks(study: Study, power: Power) -> Iterator[Task]:
     config, data = study.config, study.config.data
-    assert (power := config.power)
     pilot, mask, inputs = power.pilot and layout.safe_name(power.pilot), None, []
     if power.pilot and pilot not in study.contrasts:
         raise InputError(f"pilot names no contrast. {suggest(power.pilot, config.contrasts)}")

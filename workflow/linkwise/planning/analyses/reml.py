@@ -1,8 +1,11 @@
+"""The jobs of ``reml``."""
+
 import math
 from collections.abc import Iterator
 from typing import Any
 
 from linkwise import layout
+from linkwise.config.analyses import Reml
 from linkwise.errors import InputError
 from linkwise.limits import refuse_above
 from linkwise.planning.analyses.preparation import (
@@ -23,8 +26,7 @@ def pair_shards(study: Study) -> dict[str, dict[str, Any]]:
     return shards(max(count, 1))
 
 
-def tasks(study: Study) -> Iterator[Task]:
-    assert (reml := study.config.reml)
+def tasks(study: Study, reml: Reml) -> Iterator[Task]:
     if reml.wavelet_level == "auto" and any(scan.runs[0].tr is None for scan in study.cohort):
         raise InputError("wavelet_level: auto needs the TR. Set data.tr.")
     regions, pairs = len(study.regions), math.comb(len(study.regions), 2)

@@ -1,8 +1,11 @@
+"""The jobs of ``voxelwise``."""
+
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 from linkwise import layout
+from linkwise.config.analyses import Voxelwise
 from linkwise.errors import InputError
 from linkwise.inference.models import design_of, subset
 from linkwise.planning.analyses.preparation import total_rank
@@ -10,9 +13,9 @@ from linkwise.planning.study import Study, stamped
 from linkwise.planning.task import FLOPS, Task, shard_count, shards
 
 
-def tasks(study: Study) -> Iterator[Task]:
+def tasks(study: Study, voxelwise: Voxelwise) -> Iterator[Task]:
     config, subjects, voxels = study.config, len(study.cohort), study.voxels
-    assert (voxelwise := config.voxelwise) and study.grid
+    assert study.grid
     for model in study.contrasts.values():
         if voxelwise.test == "logistic" and len(set(model["tested"])) != 2:
             raise InputError(f"test: logistic needs two groups, and {model['test']} is not that.")

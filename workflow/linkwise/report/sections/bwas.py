@@ -1,3 +1,5 @@
+"""The report's section on ``bwas``."""
+
 from typing import Any
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The report's section on ``edges``."""
+
 from itertools import product
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""The report's section on QC and exclusions."""
+
 from collections import Counter
 
 import numpy as np

@@ -1,0 +1,27 @@
+# Every analysis, on the toy cohort that `linkwise demo` writes beside this file.
+participants: participants.tsv
+data:
+  bold: func/sub-{subject}_ses-{session}_bold.nii.gz
+  confounds: func/sub-{subject}_ses-{session}_confounds.tsv
+  mask: mask.nii.gz
+  atlas: atlas.nii.gz
+  regions: regions.tsv
+clean: {confounds: [trans_x, trans_y, trans_z], band: [0.01, 0.2], smoothing: 20}
+contrasts:
+  patients: {test: diagnosis, reference: control, covariates: [age, site], blocks: site}
+
+bwas: {permutations: 500, shards: 2}
+voxelwise: {permutations: 200, components: 3, sites: site, splits: 100}
+power: {fwhm_voxels: [3, 4], effect_sizes: [0.2, 0.4]}
+edges: {measures: [pearson, partial, reml, dice], permutations: 1000}
+reml: {}
+lowrank: {factors: [diagnosis], nodes: [3, 4, 3], blocks: site, permutations: 200}
+jgl:
+  factors: [diagnosis, sex]
+  reference: {diagnosis: control}
+  blocks: site
+  sparsity: 0.1
+  similarity: {diagnosis: 0.02, sex: 0.05}
+  permutations: 200
+change: {sessions: [pre, post]}
+activations: {rule: student}

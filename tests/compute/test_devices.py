@@ -1,0 +1,94 @@
+"""The GPU paths, as far as they can be checked with and without a GPU."""
+
+import ast
+import ctypes
+import inspect
+import re
+from importlib.metadata import files
+
+import array_api_strict
+import numpy as np
+import pytest
+
+from linkwise import InputError
+from linkwise.bench.agreement import CASES, TOLERANCE, discrepancy
+from linkwise.compute import cuda
+from linkwise.compute.device import Device, choose_device, missing_gpu
+from support import ROOT
+
+
+class Strict(Device):
+    """A device whose arrays refuse to mix with host arrays, or to become them unasked."""
+
+    name, xp, handle = "strict", array_api_strict, array_api_strict.Device("device1")
+
+    def get(self, array):
+        return np.asarray(array.to_device(array_api_strict.Device("CPU_DEVICE")))
+
+    def budget(self, wanted):
+        return 2**20  # Small enough for several tiles and blocks.
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_shared_code_agrees_with_the_cpu_on_another_device(name):
+    assert discrepancy(name, Strict()) < TOLERANCE
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_gpu_agrees_with_the_cpu(name):
+    if reason := missing_gpu():
+        pytest.skip(f"no GPU: {reason}")
+    assert discrepancy(name, choose_device("gpu")) < TOLERANCE
+
+
+def test_only_auto_falls_back(monkeypatch):
+    monkeypatch.setattr("linkwise.compute.device.missing_gpu", lambda: "none is fitted")
+    assert choose_device("auto").name == "cpu"
+    with pytest.raises(InputError, match="no GPU can be used: none is fitted"):
+        choose_device("gpu")
+
+
+def nvrtc_status(source):
+    (library,) = (f for f in files("nvidia-cuda-nvrtc-cu12") if f.name == "libnvrtc.so.12")
+    for builtins in library.locate().parent.glob("libnvrtc-builtins.so.*"):
+        ctypes.CDLL(str(builtins), ctypes.RTLD_GLOBAL)
+    nvrtc, program = ctypes.CDLL(str(library.locate())), ctypes.c_void_p()
+    assert not nvrtc.nvrtcCreateProgram(
+        ctypes.byref(program), source.encode(), b"k.cu", 0, None, None
+    )
+    return nvrtc.nvrtcCompileProgram(program, 1, (ctypes.c_char_p * 1)(b"--gpu-architecture=sm_80"))
+
+
+@pytest.mark.parametrize("name", cuda.KERNELS)
+def test_cuda_kernels_compile(name):
+    pytest.importorskip("nvidia.cuda_nvrtc")
+    assert f"void {name}(" in cuda.KERNELS[name]
+    assert nvrtc_status(cuda.KERNELS[name]) == 0
+    assert nvrtc_status(cuda.KERNELS[name].replace("at <", "missing <")) != 0
+
+
+def dotted_calls(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Call):
+            yield ast.unparse(node.func), [keyword.arg for keyword in node.keywords]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_every_call_exists_in_the_installed_cupy():
+    cupy = pytest.importorskip("cupy")
+    from array_api_compat import cupy as namespace
+
+    checked = 0
+    for path in (ROOT / "workflow" / "linkwise").rglob("*.py"):
+        for call, keywords in dotted_calls(path):
+            if not (match := re.fullmatch(r"(?:\w+\.)*(xp|cupy)\.([\w.]+)", call)):
+                continue
+            target = namespace if match[1] == "xp" else cupy
+            for part in match[2].split("."):
+                target = getattr(target, part)
+            if keywords and inspect.isfunction(target):
+                inspect.signature(target).bind_partial(**dict.fromkeys(keywords))
+            checked += 1
+    assert checked > 50
+    assert hasattr(cupy.ndarray, "mT")
+    assert hasattr(cupy.cuda.MemoryPool, "free_bytes")

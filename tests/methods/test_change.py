@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from linkwise import InputError, change_test
+from linkwise.compute.device import CPU
+from linkwise.methods.change.afc import Networks
+from linkwise.methods.change.null import composed, single
+from linkwise.methods.change.resamplers import Autoregressive, Blocks
+from linkwise.methods.edges.measures import standardised
+from linkwise.simulate.sessions import STATES, homogeneous, simulate_session
+
+NETWORKS, GSST = list("aaaaabbbbbccccc"), [homogeneous(0.5, 0.2)]
+SMALL = {"samples": 400, "outer": 8, "inner": 100}
+
+
+def plain_afc(series, sizes):
+    labels, r = np.repeat(np.arange(len(sizes)), sizes), np.corrcoef(series.T)
+    np.fill_diagonal(r, np.nan)
+    return [
+        np.nanmean(r[np.ix_(labels == a, labels == b)])
+        for a, b in zip(*np.triu_indices(len(sizes)))
+    ]
+
+
+@given(st.integers(0, 1000), st.lists(st.integers(2, 5), min_size=1, max_size=4), st.integers(1, 9))
+def test_counts_give_the_afc_of_the_resampled_series(seed, sizes, length):
+    random = np.random.default_rng(seed)
+    series = standardised(random.normal(size=(40, sum(sizes))) + random.normal(size=(40, 1)))
+    blocks = Blocks(Networks(CPU, np.array(sizes)), series, np.arange(40), length)
+    drawn = blocks.draw(random, 3, 55, blocks.draw(random, 3, 40))
+    assert np.allclose(
+        blocks.afc(drawn), [plain_afc(series[rows], sizes) for rows in drawn], atol=1e-5
+    )
+
+
+def test_blocks_never_make_neighbours_across_censoring(random):
+    time = np.delete(np.arange(60), [10, 11, 30])
+    rows = (
+        Blocks(Networks(CPU, np.array([2])), random.normal(size=(57, 2)), time, 6)
+        .draw(random, 50, 57)
+        .reshape(-1, 6)
+    )
+    steps = np.diff(np.append(time, np.nan)[rows], axis=1)
+    assert set(steps[~np.isnan(steps)]) == {1, -59}
+
+
+def test_ar1_resamples_keep_the_memory_and_the_correlations(random):
+    series = standardised(simulate_session(random, GSST, 2000))
+    resampler = Autoregressive(Networks(CPU, np.array([5, 5, 5])), series, np.arange(2000))
+    drawn = resampler.draw(random, 20, 500)
+    assert np.mean(drawn[:, 1:] * drawn[:, :-1]) == pytest.approx(0.5, abs=0.03)
+    assert np.allclose(resampler.afc(drawn).mean(axis=0), plain_afc(series, [5, 5, 5]), atol=0.02)
+
+
+def test_the_correction_undoes_a_null_that_shrinks_at_each_level():
+    null = stats.norm.ppf(np.linspace(0, 1, 20_001)[1:-1])[:, None]
+    p = composed(null, 0.8 * null[None, ::100])(np.array([[1.0], [-2.5], [4.0]]))
+    assert p[:, 0] == pytest.approx(2 * stats.norm.sf([0.8, 2, 3.2]), rel=0.2)
+    assert single(null)(np.array([[99.0]])) == 2 / 20_000
+
+
+@pytest.mark.parametrize("bootstrap", ["yadb", "single", "double", "fast_double"])
+@pytest.mark.parametrize("resampler", ["blocks", "independent", "ar1"])
+def test_every_variant_finds_a_change_and_brackets_it(random, resampler, bootstrap):
+    first, second = (
+        simulate_session(random, GSST, 300),
+        simulate_session(random, [GSST[0] + np.diag([0.35, 0, 0])], 250),
+    )
+    sizes = SMALL | {"outer": 40 if bootstrap == "double" else 8}
+    result = change_test(first, second, NETWORKS, resampler=resampler, bootstrap=bootstrap, **sizes)
+    assert result.difference == pytest.approx(
+        np.subtract(plain_afc(second, [5] * 3), plain_afc(first, [5] * 3))
+    )
+    assert result.p[0] < 0.05
+    assert ((result.ci_low > 0) | (result.ci_high < 0)).tolist() == (result.p <= 0.05).tolist()
+
+
+def test_the_default_holds_its_level_where_independent_volumes_do_not(random):
+    rates = {"blocks": [], "independent": []}
+    for seed in range(120):
+        sessions = simulate_session(random, GSST), simulate_session(random, GSST)
+        for resampler, found in rates.items():
+            found.append(
+                change_test(*sessions, NETWORKS, resampler=resampler, seed=seed, **SMALL).p <= 0.05
+            )
+    assert 0.02 < np.mean(rates["blocks"]) < 0.08 < np.mean(rates["independent"])
+
+
+def test_constant_regions_and_one_region_networks(random):
+    first, second = random.normal(size=(2, 60, 6))
+    second[:, 1], first[:, 5] = 3, np.nan
+    result = change_test(first, second, ["a", "a", "b", "b", None, "c"], **SMALL)
+    assert result.regions.tolist() == [1, 2, 0]
+    assert np.isfinite(result.p).tolist() == [False, True, False, True, False, False]
+
+
+def test_the_simulators_have_their_stated_afc(random):
+    series = simulate_session(
+        random, [homogeneous(*afc) for afc in STATES["hidden_markov"]], 30_000
+    )
+    assert plain_afc(series, [5, 5, 5])[:2] == pytest.approx([0.5, 0.2], abs=0.03)
+    assert stats.kurtosis(series.mean(axis=1)) > 0.5
+    with pytest.raises(InputError, match="no valid correlation matrix"):
+        simulate_session(random, [homogeneous(0.1, -0.4)])

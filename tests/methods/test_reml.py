@@ -1,0 +1,166 @@
+import numpy as np
+import pytest
+import pywt
+
+from linkwise import mixed_model
+from linkwise.compute.device import CPU
+from linkwise.methods.clean.temporal import RUN_GAP
+from linkwise.methods.reml import prepare
+from linkwise.methods.reml.joint import joint_objective
+from linkwise.methods.reml.pair import Pairs
+from linkwise.methods.reml.region import Batch, Rotated, Voxels
+from linkwise.simulate.regions import dense_objective, mixed_model_regions
+from support import smooth_series
+
+TIME, BOTH, PAIR = np.arange(16), np.arange(2), np.array([[0, 1]])
+REGIONAL = np.log([[0.7, 2.0, 0.5, 0.3], [0.3, 1.5, 0.8, 0.6]])
+THETA = {
+    "paper": np.array([0.4, -1.2, 0.1, -2.0]),
+    "robust": np.array([0.4, -1.2, -0.5, -0.3, -0.1]),
+}
+
+
+@pytest.fixture
+def regions(random):
+    series, places = mixed_model_regions(random, voxels=9, points=16)
+    return [series[0][:, :6], series[1]], [places[0][:6], places[1]]
+
+
+def batch_of(regions, order="5/2"):
+    return Batch(CPU, [Voxels(s.T, p) for s, p in zip(*regions)], TIME, order)
+
+
+def differences(function, at):
+    return np.array(
+        [(function(at + step) - function(at - step)) / 2e-5 for step in 1e-5 * np.eye(len(at))]
+    )
+
+
+def test_the_reduced_likelihood_equals_the_dense_one(regions):
+    pairs = Pairs(CPU, Rotated(batch_of(regions), REGIONAL[:, :3], BOTH).reduced(), TIME, "paper")
+    dense = dense_objective(*regions, REGIONAL[:, :3], THETA["paper"])
+    assert pairs.objective(THETA["paper"][None], PAIR)[0][0] == pytest.approx(dense, rel=1e-10)
+
+
+def test_stage_one_equals_its_dense_form(regions):
+    (series, places), splines = (part[1] for part in regions), prepare.spline_basis(16, "auto")
+    x = np.sqrt(5) * 0.3 * np.linalg.norm(places[:, None] - places, axis=2)
+    temporal = 1.5 * np.exp(-(0.8**2) * np.subtract.outer(TIME, TIME) ** 2 / 2)
+    inverse = np.linalg.inv(np.kron((1 + x + x**2 / 3) * np.exp(-x), temporal) + np.eye(144))
+    design, values = np.tile(splines, (9, 1)), series.T.ravel()
+    residual = values - design @ np.linalg.solve(
+        normal := design.T @ inverse @ design, design.T @ inverse @ values
+    )
+    dense = (
+        np.linalg.slogdet(normal)[1]
+        - np.linalg.slogdet(inverse)[1]
+        + 132 * np.log(residual @ inverse @ residual)
+    )
+    assert Rotated(batch_of(regions), REGIONAL[:, :3], BOTH).objective(splines)[0][
+        1
+    ] == pytest.approx(dense / 2, rel=1e-9)
+
+
+@pytest.mark.parametrize("order", ["1/2", "3/2", "5/2"])
+@pytest.mark.parametrize("model", ["paper", "robust"])
+def test_gradients_of_both_stages(regions, model, order):
+    batch, size = batch_of(regions, order), 3 if model == "paper" else 4
+    splines = prepare.spline_basis(16, "auto") if model == "paper" else None
+    pairs = Pairs(CPU, Rotated(batch, REGIONAL[:, :size], BOTH).reduced(), TIME, model)
+    for objective, at in (
+        (
+            lambda theta: Rotated(batch, theta[None], BOTH[:1]).objective(splines),
+            REGIONAL[0, :size],
+        ),
+        (lambda theta: pairs.objective(theta[None], PAIR), THETA[model]),
+    ):
+        assert objective(at)[1][0] == pytest.approx(
+            differences(lambda x, f=objective: f(x)[0][0], at), abs=1e-5
+        )
+
+
+def test_the_joint_update_has_the_dense_likelihoods_gradient(regions):
+    at = np.concatenate([THETA["paper"], REGIONAL[:, :3].ravel()])
+    expected = differences(lambda x: dense_objective(*regions, x[4:].reshape(2, 3), x[:4]), at)
+    assert joint_objective(at, batch_of(regions), TIME)[1] == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_standard_error_is_that_of_the_dense_information(regions):
+    reduced = Rotated(batch_of(regions), REGIONAL[:, :3], BOTH).reduced()
+
+    def covariance(x):
+        signal = np.exp(x[2] - np.exp(2 * x[1]) * np.subtract.outer(TIME, TIME) ** 2 / 2) + np.exp(
+            x[3]
+        ) * np.eye(16)
+        noise = np.kron(np.diag([1, 0]), reduced.noise[0]) + np.kron(
+            np.diag([0, 1]), reduced.noise[1]
+        )
+        return np.kron([[1, np.tanh(x[0])], [np.tanh(x[0]), 1]], signal) + noise
+
+    inverse, means = np.linalg.inv(covariance(THETA["paper"])), np.repeat(np.eye(2), 16, axis=0)
+    projector = inverse - inverse @ means @ np.linalg.solve(
+        means.T @ inverse @ means, means.T @ inverse
+    )
+    slopes = projector @ differences(covariance, THETA["paper"])
+    expected = np.sqrt(np.linalg.inv(np.einsum("iab,jba->ij", slopes, slopes) / 2)[0, 0])
+    found = Pairs(CPU, reduced, TIME, "paper").z_error(THETA["paper"][None], PAIR)
+    assert found[0] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("model", ["paper", "robust"])
+def test_null_pairs_are_rejected_at_about_the_level(random, model):
+    network = mixed_model(
+        *mixed_model_regions(random, rho=np.eye(28), voxels=20, points=60), model=model
+    )
+    assert 0.02 <= np.mean(network.p <= 0.05) <= 0.09
+
+
+def test_the_joint_update_stays_near_the_two_stage_estimate(random):
+    regions = mixed_model_regions(random, voxels=25, points=40)
+    fixed, joint = (mixed_model(*regions, model="paper", joint=flag) for flag in (False, True))
+    assert set(joint.status) == {"ok"}
+    assert 0 < np.abs(joint.rho - fixed.rho).max() < 0.05
+
+
+def test_bad_regions_get_a_status_and_spoil_no_other(random):
+    series, places = mixed_model_regions(random, voxels=20, points=80)
+    bad = [series[0][:, :0], series[0][:, :2], np.ones((80, 9)), np.tile(series[0][:, :1], 9)]
+    network = mixed_model(
+        [*series[:2], *bad], [*places[:2], *(places[0][: b.shape[1]] for b in bad)], wavelet_level=1
+    )
+    assert network.region_status.tolist() == ["ok", "ok", "empty", "tiny", "constant", "degenerate"]
+    assert network.status[1:5].tolist() == [
+        "region_empty",
+        "region_tiny",
+        "region_constant",
+        "region_degenerate",
+    ]
+    assert np.isnan(network.rho[1:]).all()
+    assert network.rho[0] == mixed_model(series[:2], places[:2], wavelet_level=1).rho[0]
+
+
+def test_rho_average_is_that_of_the_plain_averages(random):
+    series, places = mixed_model_regions(random, voxels=12, points=30)
+    series = [s * random.uniform(1, 9, 12) for s in series]
+    expected = np.corrcoef([s.mean(axis=1) for s in series])[np.triu_indices(3, 1)]
+    assert mixed_model(series, places).rho_average == pytest.approx(expected)
+
+
+def test_wavelets_respect_runs_and_censoring(random):
+    series = random.normal(size=128)
+    whole, _ = prepare.wavelet_matrix(np.arange(128), 2)
+    assert np.allclose(whole @ series, pywt.wavedec(series, "sym4", "periodization", 2)[1])
+    kept = np.delete(np.arange(128), range(60, 68))
+    matrix, time = prepare.wavelet_matrix(np.append(kept, RUN_GAP + np.arange(64)), 2)
+    assert np.allclose((matrix[:, :120] @ series[kept])[:8], (whole @ series)[:8])
+    assert {15, 16}.isdisjoint(time)
+    assert not matrix[time >= RUN_GAP, :120].any()
+    assert [prepare.nearest_level(tr) for tr in (0.5, 1, 2, 3)] == [4, 3, 2, 1]
+
+
+def test_thinning_follows_the_smoothness(random):
+    places, strides = np.argwhere(np.ones((1, 15, 15))), []
+    for fwhm in (0.5, 2.2, 6):
+        series = smooth_series(random, (1, 15, 15), 200, fwhm).T
+        strides.append(prepare.choose_stride(series / series.std(axis=1, keepdims=True), places))
+    assert strides == [1, 2, 3]

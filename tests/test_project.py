@@ -1,0 +1,107 @@
+"""The layers, and the files that must stay in step with the package."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+
+import linkwise
+from linkwise.config.load import load_config
+from linkwise.config.reference import generated_files
+from linkwise.store import hdf5
+from support import ROOT
+
+PACKAGE = ROOT / "workflow" / "linkwise"
+BASE = {"arrays", "errors", "limits"}
+MATHS = {"inference", "compute", "methods"}
+FILES = {"inputs", "store", "layout"}
+MAY_IMPORT = {
+    "inference": {"inference"},
+    "compute": {"compute", "inference"},
+    "methods": MATHS,
+    "inputs": {"inputs"},
+    "store": {"store"},
+    "config": {"config", "inputs", "store", "layout"},
+    "report": {"report", "store", "layout"},
+    "simulate": {"simulate", "store"} | MATHS,
+    "validation": {"validation", "simulate"} | MATHS,
+    "planning": {"planning", "config"} | FILES | MATHS,
+    "steps": {"steps", "report", "planning"} | FILES | MATHS,
+    "bench": {"bench", "simulate"} | FILES | MATHS,
+    "cli": {"cli", "config", "planning", "simulate", "compute"} | FILES,
+}
+NOT_IN_MATHS = {"pathlib", "h5py", "nibabel", "snakemake", "pydantic", "matplotlib"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_point_one_way(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for top, second, *_ in (f"{name}.".split(".") for name in imports(path)):
+            assert top != "linkwise" or second in MAY_IMPORT[layer] | BASE | {"__version__"}, path
+            assert layer not in ("methods", "inference") or top not in NOT_IN_MATHS, path
+
+
+def test_a_cluster_job_parses_the_workflow_without_heavy_imports():
+    code = "import sys, linkwise.planning.wiring; print({'numpy', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(("name", "extras"), [("cpu", []), ("gpu", ["gpu"])])
+def test_conda_environments_follow_the_dependencies(name, extras):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    renamed = {
+        "isal": "python-isal",
+        "matplotlib": "matplotlib-base",
+        "snakemake": "snakemake-minimal",
+        "cupy-cuda12x": "cupy",
+    }
+    wanted = [
+        *project["dependencies"],
+        *(item for extra in extras for item in project["optional-dependencies"][extra]),
+    ]
+    expected = {
+        f"{renamed.get(package, package)}>={floor}"
+        for package, floor in (item.split(">=") for item in wanted)
+    }
+    listed = set(yaml.safe_load((ROOT / "envs" / f"{name}.yaml").read_text())["dependencies"])
+    assert listed - {"pip", "cuda-version=12"} == expected | {f"python{project['requires-python']}"}
+    pinned = {
+        line.split("==")[0] for line in (ROOT / "envs/constraints.txt").read_text().splitlines()
+    }
+    assert {item.split(">=")[0] for item in wanted} <= pinned
+
+
+def test_the_schema_and_the_config_reference_are_current():
+    for name, text in generated_files().items():
+        assert (ROOT / name).read_text() == text, "run: python -m linkwise.config.reference"
+    assert load_config(ROOT / "config/config.yaml").analyses == ["bwas", "edges"]
+
+
+def test_the_docs_links_resolve_and_name_the_whole_interface():
+    for page in [ROOT / "README.md", ROOT / "config/README.md", *(ROOT / "docs").rglob("*.md")]:
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+    assert all(
+        f"`{name}" in (ROOT / "docs/python.md").read_text() and getattr(linkwise, name).__doc__
+        for name in linkwise.__all__
+    )
+
+
+def test_a_file_from_a_newer_release_is_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(hdf5, "FORMAT_VERSION", 2)
+        hdf5.save(tmp_path / "file.h5", {"values": [1]})
+    with pytest.raises(linkwise.InputError, match="format version 2"):
+        hdf5.load(tmp_path / "file.h5")

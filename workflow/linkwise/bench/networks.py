@@ -1,0 +1,165 @@
+"""The mixed model, the low-rank model and the joint graphical lasso."""
+
+import io
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from linkwise.arrays import Array
+from linkwise.bench.timing import Figure, side_by_side, timed
+from linkwise.compute.device import choose_device
+from linkwise.inference.cells import make_cells
+from linkwise.inputs.images import inspect_scan, read_voxels
+from linkwise.methods.edges.measures import pearson
+from linkwise.methods.jgl.penalty import make_penalty
+from linkwise.methods.jgl.solver import joint_graphical_lasso, losses
+from linkwise.methods.lowrank.basis import Basis, Frame, project
+from linkwise.methods.lowrank.temporal import estimate_ar, rotate
+from linkwise.methods.lowrank.test import fit_both
+from linkwise.methods.reml.network import mixed_model
+from linkwise.methods.reml.stages import stage1, stage2
+from linkwise.simulate.cohort import ToyCohort
+from linkwise.simulate.regions import dense_objective, mixed_model_regions
+
+CELLS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+
+
+def reml(device: str) -> Iterator[Figure]:
+    random, time, chosen = np.random.default_rng(0), np.arange(60), choose_device(device)
+    series, places = mixed_model_regions(random, rho=0.35 + 0.65 * np.eye(12))
+    first = partial(
+        stage1, list(zip(series, places)), time, np.ones(3), model="paper", device=chosen
+    )
+    regions, pairs = first()[0], np.column_stack(np.triu_indices(12, 1))
+    dense, batch, alone, regional = side_by_side(
+        lambda: dense_objective(
+            series[:2], places[:2], regions.theta[:2, :3], np.array([0.3, -1.4, 0, -2.3])
+        ),
+        lambda: stage2(regions, time, pairs, model="paper", device=chosen),
+        lambda: stage2(regions, time, pairs[:1], model="paper", device=chosen),
+        first,
+    )
+    yield Figure(
+        "reml pair fit, M = 60, L = 50, among 66", batch / len(pairs), "one dense likelihood", dense
+    )
+    yield Figure("  the same pair fitted alone", alone, "one dense likelihood", dense)
+    yield Figure("  stage 1, per region", regional / len(series))
+    series, places = mixed_model_regions(
+        random, rho=0.3 + 0.7 * np.eye(100), voxels=400, points=300, side=8
+    )
+    tracemalloc.start()
+    seconds = timed(lambda: mixed_model(series, places, wavelet_level=2, device=chosen))
+    note = f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB at peak"
+    tracemalloc.stop()
+    yield Figure("reml subject: 100 regions of 400 voxels, 300 volumes", seconds, note=note)
+
+
+def brain_like(regions: int) -> Array:
+    """Four cells' mean correlations, with a global signal, networks and local neighbours."""
+    random = np.random.default_rng(0)
+    mixing = np.vstack(
+        [
+            np.full((1, regions), 0.8),
+            0.7 * (np.arange(regions) % 7 == np.arange(7)[:, None]),
+            0.7
+            * random.normal(size=(regions, regions))
+            * (random.random((regions, regions)) < 2 / regions),
+            0.6 * np.eye(regions),
+        ]
+    )
+    return np.array(
+        [pearson(random.normal(size=(n, len(mixing))) @ mixing) for n in (3000, 600, 3000, 600)]
+    )
+
+
+def jgl(device: str) -> Iterator[Figure]:
+    """Each solver runs at its loosest setting that comes within 0.01 of the optimum."""
+    small = partial(
+        joint_graphical_lasso, brain_like(27), 0.1, [0.05, 0.02], penalty="factorial", cells=CELLS
+    )
+    small()
+    yield Figure("jgl factorial, 27 regions, four cells", side_by_side(small)[0])
+    for regions in (110, 400):
+        yield against_gglasso(brain_like(regions))
+
+
+def gglasso_precision(covariances: Array, tolerance: float) -> Array:
+    from gglasso.solver.admm_solver import ADMM_MGL
+
+    start = np.tile(np.eye(covariances.shape[1]), (len(covariances), 1, 1))
+    with redirect_stdout(io.StringIO()):
+        found, _ = ADMM_MGL(
+            covariances.copy(), 0.1, 0.05, "GGL", start, tol=tolerance / 100, rtol=tolerance
+        )
+    return found["Theta"]
+
+
+def against_gglasso(covariances: Array) -> Figure:
+    regions, penalty = covariances.shape[1], make_penalty("group", 0.1, 0.05, CELLS)
+
+    def ours(tolerance: float) -> Array:
+        return joint_graphical_lasso(
+            covariances, 0.1, 0.05, penalty="group", tolerance=100 * tolerance
+        ).precision
+
+    def objective(precision: Array) -> float:
+        return float(losses(covariances, precision).sum()) + penalty.of(precision)
+
+    def fastest(solver: Callable[[float], Array]) -> float:
+        found: list[Array] = []
+        for tolerance in 1e-3 / 3.0 ** np.arange(9):
+            seconds = timed(lambda tolerance=tolerance: found.append(solver(tolerance)))  # type: ignore[misc]
+            if abs(objective(found[-1]) - best) < 0.01 and np.linalg.eigvalsh(found[-1]).min() > 0:
+                return seconds
+        return float("nan")
+
+    best, what = objective(ours(1e-6)), f"jgl group, {regions} regions, four cells"
+    if find_spec("gglasso") is None:
+        return Figure(what, fastest(ours), note="install the `bench` extra to compare with GGLasso")
+    gglasso_precision(covariances[:, :10, :10], 1e-2)  # Compiles.
+    return Figure(what, fastest(ours), "GGLasso", fastest(partial(gglasso_precision, covariances)))
+
+
+def lowrank(device: str) -> Iterator[Figure]:
+    cohort, chosen = ToyCohort(subjects=12, spacing=3.0, followed=0), choose_device(device)
+    places, scans, reading, projecting = np.argwhere(cohort.atlas), [], 0.0, 0.0
+    basis, held = Basis(places.min(axis=0), places.max(axis=0), (5, 5, 5)), {}
+    with tempfile.TemporaryDirectory() as name:
+        cohort.write(Path(name))
+        tracemalloc.start()
+        for path in sorted(Path(name).glob("func/*.nii.gz")):
+            reading += timed(
+                lambda path=path: held.update(
+                    scan=read_voxels(path, inspect_scan(path).grid, places)
+                )
+            )  # type: ignore[misc]
+            projecting += timed(
+                lambda: scans.append(
+                    project(basis, places, held.pop("scan").T, np.arange(150), device=chosen)
+                )
+            )
+
+    def fit() -> None:
+        frame = Frame.of(basis, places)
+        fit_both(
+            rotate(scans, frame, estimate_ar(scans, frame)),
+            make_cells({"group": np.arange(12) % 2}),
+        )
+
+    fitting = timed(fit)
+    peak = tracemalloc.get_traced_memory()[1] / (4 * len(places) * 150)
+    tracemalloc.stop()
+    note = f"projection {projecting:.1f} s, EM {fitting:.1f} s; peak memory {peak:.1f} masked scans"
+    yield Figure(
+        "lowrank, 12 scans of 47,626 voxels",
+        reading + projecting + fitting,
+        "reading the scans",
+        reading,
+        note,
+    )

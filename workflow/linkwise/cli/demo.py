@@ -1,0 +1,25 @@
+"""``linkwise demo``."""
+
+import sys
+from argparse import Namespace
+
+from linkwise.cli.run import run_study
+from linkwise.config.load import load_config
+from linkwise.layout import BUNDLE
+from linkwise.simulate.cohort import PLANTED_CHANGE, PLANTED_EDGE, PLANTED_EVENT, ToyCohort
+from linkwise.store.files import write_text
+
+
+def main(options: Namespace, rest: list[str]) -> int:
+    config = options.out / "data" / "study.yaml"
+    if not config.exists():  # Written last, so that an interrupted cohort is made again.
+        ToyCohort().write(config.parent)
+        write_text(config, (BUNDLE / "config" / "demo.yaml").read_text(encoding="utf-8"))
+    print(
+        f"The toy cohort and its config are in {config.parent}. Planted in it:\n"
+        f"  - in patients, a link between {' and '.join(PLANTED_EDGE)};\n"
+        f"  - in the second session, a link between the {' and '.join(PLANTED_CHANGE)} networks;\n"
+        f"  - in everyone, an activation of {PLANTED_EVENT[0]} at volume {PLANTED_EVENT[1]}.",
+        file=sys.stderr,
+    )
+    return run_study(load_config(config), options.out, rest)

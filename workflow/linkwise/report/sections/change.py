@@ -1,0 +1,64 @@
+"""The report's section on ``change``."""
+
+import numpy as np
+
+from linkwise import layout
+from linkwise.report import drawing
+from linkwise.report.parts import Run, Section, count, listing, number, pair_matrix, pair_names
+
+RESAMPLERS = {
+    "blocks": "circular blocks",
+    "independent": "independent volumes",
+    "ar1": "AR(1) residuals",
+}
+BOOTSTRAPS = {
+    "yadb": "median-corrected double (YADB)",
+    "single": "single",
+    "double": "double",
+    "fast_double": "fast double",
+}
+
+
+def section(run: Run) -> Section:
+    part, settings = Section("change", "Change between sessions"), run.config["change"]
+    summary, table = run.summary(layout.CHANGE_SUMMARY), run.table(layout.CHANGE_COHORT)
+    (before, after), changed = settings["sessions"], table["increased"] + table["decreased"]
+    text = (
+        f"From {before} to {after}, {summary['subjects_with_change']} of {count(summary['subjects'], 'subject')} "
+        f"changed in some pair of networks at q ≤ {run.alpha:g}."
+    )
+    if changed.any():
+        top = np.argmax(changed)
+        one, other = (table.text(f"network{end}")[top] for end in "12")
+        text += (
+            f" Most often it was {f'within {one}' if one == other else f'between {one} and {other}'}: "
+            f"{table['increased'][top]:.0f} rose and {table['decreased'][top]:.0f} fell (mean change {number(table['difference'][top])})."
+        )
+    part.findings.append(text)
+    names, (figure, axes) = pair_names(table, "network"), drawing.panels(2, 3.0)
+    drawing.draw_matrix(
+        axes[0],
+        pair_matrix(table, table["difference"], names),
+        names,
+        f"mean change, {after} − {before}",
+    )
+    drawing.draw_matrix(
+        axes[1],
+        pair_matrix(table, changed, names),
+        names,
+        "subjects who changed",
+        summary["subjects"],
+        signed=False,
+    )
+    part.items.append(drawing.picture(figure, "Average correlation within and between networks."))
+    columns = ["network1", "network2", "increased", "decreased", "difference", "q"]
+    part.items.append(
+        listing("From change/cohort.tsv", table, columns, np.argsort(-changed, kind="stable"))
+    )
+    part.methods.append(
+        f"In each subject, the change from {before} to {after} in mean correlation within and between networks was "
+        f"tested by the {BOOTSTRAPS[settings['bootstrap']]} bootstrap of {RESAMPLERS[settings['resampler']]}, with "
+        f"{settings['samples']:,} null pairs (Bellec et al., 2008), and corrected for false discovery rate over "
+        "network pairs (Benjamini & Hochberg, 1995)."
+    )
+    return part

@@ -1,0 +1,157 @@
+"""Family-wise error of link BWAS on null data."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from linkwise.arrays import Array
+from linkwise.compute.cohort import LinkModel, MemoryCohort
+from linkwise.inference.design import make_design
+from linkwise.inference.permutation import binomial_ceiling
+from linkwise.inference.tails import z_from_r
+from linkwise.methods.bwas.inference import BwasResult, infer, rft_error_rates
+from linkwise.methods.bwas.scan import scan_links
+from linkwise.methods.bwas.smoothness import cohort_fwhm, mean_fwhm, neighbour_correlation
+from linkwise.methods.bwas.survivors import LinkScan, merge
+from linkwise.methods.clean.temporal import passband
+from linkwise.methods.power.curves import field_root, lattice_ball
+from linkwise.validation.experiment import Experiment, Results, Setting, grid, seed_from
+
+ALPHA, CDT, PERMUTATIONS = 0.05, 4.5, 59
+DESIGNS = {"equal": (60, 150, 60), "unequal": (40, 150, 80), "unequal, shorter": (40, 110, 80)}
+"""The first group's size and volumes, and the size of the second, which has 150 volumes."""
+
+
+@cache
+def _ball(radius: float, fwhm: float) -> tuple[Array, Array]:
+    places = lattice_ball(radius)
+    mask = np.zeros([2 * int(radius) + 1] * 3, bool)
+    mask[tuple((places + int(radius)).T)] = True
+    return mask, field_root(places, fwhm)
+
+
+def _null_study(
+    random: np.random.Generator,
+    radius: float,
+    fwhm: float,
+    ranks: list[int],
+    group: Array,
+    permutations: int,
+    cdts: list[float],
+) -> list[BwasResult]:
+    """Analyse white noise of these ranks. Band-passed noise is white in its cosine coefficients."""
+    mask, root = _ball(radius, fwhm)
+    noise = root @ random.standard_normal((root.shape[1], sum(ranks)), "f4")
+    series = [
+        s / np.linalg.norm(s, axis=1, keepdims=True)
+        for s in np.split(noise, np.cumsum(ranks)[:-1], axis=1)
+    ]
+    design = make_design(group)
+    model = LinkModel.of(design, range(len(ranks)), len(ranks), permutations, seed_from(random))
+    scan = merge(scan_links(MemoryCohort(series), [model], min(cdts), threads=1))
+    correlations = np.array([neighbour_correlation(unit, mask) for unit in series])
+    smoothness, z = (
+        cohort_fwhm(correlations, np.add(ranks, 1), design.tested),
+        np.abs(z_from_r(scan.links["r"], design.df)),
+    )
+    return [
+        infer(
+            LinkScan(scan.links[z >= cdt], scan.draw_peaks, scan.voxel_peaks),
+            design,
+            mask,
+            smoothness,
+            cdt,
+        )
+        for cdt in cdts
+    ]
+
+
+def _cohort(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
+    few, volumes, many = DESIGNS[setting["design"]]
+    ranks = [int(passband(n, 2.0, (0.01, 0.1)).sum()) - 1 for n in [volumes] * few + [150] * many]
+    (result,) = _null_study(
+        random, 4.4, setting["fwhm"], ranks, np.arange(few + many) < few, PERMUTATIONS, [CDT]
+    )
+    largest, null = result.max_z.max(), result.null_z
+    return {
+        "estimated_fwhm": mean_fwhm(result.fwhm),
+        "peak_rft": largest >= result.field.z_peak(ALPHA),
+        "cluster_rft": (result.clusters.p_rft <= ALPHA).any(),
+        "peak_perm": (1 + np.sum(null >= largest)) / (1 + len(null)) <= ALPHA,
+        "cluster_perm": (result.clusters.p_perm <= ALPHA).any(),
+        "relabelled": rft_error_rates(result, CDT, ALPHA),
+    }
+
+
+def _error_rates(setting: Setting, results: Results) -> Iterator[Setting]:
+    relabelled, cohorts = results.pop("relabelled").mean(axis=0), len(results["peak_rft"])
+    row = {key: values.mean() for key, values in results.items()} | {"rft_draws": cohorts}
+    if (
+        DESIGNS[setting["design"]][1] == 150
+    ):  # With exchangeable subjects each relabelling is a null draw.
+        row |= {
+            "peak_rft": relabelled[0],
+            "cluster_rft": relabelled[1],
+            "rft_draws": cohorts * PERMUTATIONS,
+        }
+    yield row | {"ceiling": binomial_ceiling(ALPHA, cohorts)}
+
+
+def _paper(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
+    cdts = [4.0, 4.5, 5.0]
+    results = _null_study(
+        random, setting["radius"], setting["fwhm"], [19] * 200, np.arange(200) % 2, 250, cdts
+    )
+    rates = [rft_error_rates(result, cdt, ALPHA) for result, cdt in zip(results, cdts)]
+    return {"peak": rates[0][0]} | {f"cluster_{cdt:g}": rate[1] for cdt, rate in zip(cdts, rates)}
+
+
+EXPERIMENTS = {
+    "error_control": Experiment(
+        [
+            s | ({"runs": 1000} if "shorter" in s["design"] else {})
+            for s in grid(design=DESIGNS, fwhm=range(2, 7))
+        ],
+        _cohort,
+        300,
+        250,
+        {
+            "design": "60 against 60; 40 against 80; or 40 of 110 volumes against 80 of 150",
+            "fwhm": "True smoothness, in voxels",
+            "estimated_fwhm": "Its mean estimate",
+            "peak_rft": "Family-wise error of p_peak",
+            "cluster_rft": f"Of p_rft, at a CDT of {CDT}",
+            "peak_perm": "Of the links' p_perm",
+            "cluster_perm": "Of the clusters' p_perm",
+            "rft_draws": "Null draws behind the two parametric rates",
+            "ceiling": "The highest rate that binomial error explains, for this many cohorts",
+        },
+        _error_rates,
+        {
+            "x": "fwhm",
+            "y": ["peak_rft", "cluster_rft", "peak_perm", "cluster_perm"],
+            "panels": ["design"],
+            "level": ALPHA,
+        },
+    ),
+    "paper_null": Experiment(
+        grid(radius=(5.0, 7.5), fwhm=range(1, 7)),
+        _paper,
+        4,
+        4,
+        {
+            "radius": "Of the ball, in voxels; each run relabels 200 subjects of 20 volumes 250 times",
+            "fwhm": "Smoothness, in voxels",
+            "peak": "Family-wise error of p_peak",
+        }
+        | {f"cluster_{cdt}": f"Of p_rft at a CDT of {cdt}" for cdt in ("4", "4.5", "5")},
+        chart={
+            "x": "fwhm",
+            "y": ["peak", "cluster_4", "cluster_4.5", "cluster_5"],
+            "panels": ["radius"],
+            "level": ALPHA,
+        },
+    ),
+}

@@ -1,0 +1,135 @@
+"""The three figures of Bellec et al. (2008, supplement C), in our settings."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from linkwise.methods.change.test import ChangeResult, change_test
+from linkwise.simulate.sessions import STATES, homogeneous, simulate_session
+from linkwise.validation.experiment import Experiment, Results, Setting, grid, seed_from
+
+RESAMPLERS = ("independent", "ar1", "blocks")
+SMALL = {"samples": 400, "outer": 10, "inner": 100}
+"""Bootstrap sizes of every variant but the default test, which runs at its default sizes."""
+CHANGE = np.diag([0.2, 0.2, 0])
+CHANGED = CHANGE[np.triu_indices(3)] > 0
+ABOUT = {
+    "process": "gsst or hidden_markov",
+    "resampler": "How volumes are resampled",
+    "bootstrap": "The correction",
+}
+
+
+def _test(setting: Setting, random: np.random.Generator, change: Any = 0) -> ChangeResult:
+    states = [homogeneous(*afc) for afc in STATES[setting["process"]]]
+    first, second = (
+        simulate_session(random, [s + shift for s in states], setting["volumes"])
+        for shift in (0, change)
+    )
+    variant = {key: setting[key] for key in ("resampler", "bootstrap")}
+    default = (*variant.values(), setting["volumes"]) == ("blocks", "yadb", 200) and not np.any(
+        change
+    )
+    sizes = {} if default else SMALL | ({"outer": 100} if setting["bootstrap"] == "double" else {})
+    return change_test(
+        first, second, list("aaaaabbbbbccccc"), seed=seed_from(random), **variant, **sizes
+    )
+
+
+def _null(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
+    return {"false_positive_rate": np.mean(_test(setting, random).p <= 0.05)}
+
+
+def _changed(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
+    result = _test(setting, random, CHANGE)
+    return {"p": result.p, "q": result.q}
+
+
+def _discoveries(setting: Setting, results: Results) -> Iterator[Setting]:
+    found = results["q"] <= 0.05
+    false = found[:, ~CHANGED].sum(axis=1) / np.maximum(found.sum(axis=1), 1)
+    yield {"false_discovery_rate": false.mean(), "sensitivity": found[:, CHANGED].mean()}
+
+
+def _roc(setting: Setting, results: Results) -> Iterator[Setting]:
+    for threshold in (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1):
+        found = results["p"] <= threshold
+        yield {
+            "threshold": threshold,
+            "false_positive_rate": found[:, ~CHANGED].mean(),
+            "sensitivity": found[:, CHANGED].mean(),
+        }
+
+
+ALTERNATIVES = grid(process=STATES, volumes=(100, 200), resampler=RESAMPLERS, bootstrap=["yadb"])
+VOLUMES = {"volumes": "Of each session"}
+EXPERIMENTS = {
+    "false_positives": Experiment(
+        [
+            s | {"runs": 1000 if (s["volumes"], s["resampler"]) == (200, "blocks") else 200}
+            for s in grid(
+                process=STATES,
+                volumes=(100, 200),
+                resampler=RESAMPLERS,
+                bootstrap=("single", "yadb"),
+            )
+        ]
+        + grid(
+            process=STATES, volumes=[200], resampler=["blocks"], bootstrap=("fast_double", "double")
+        ),
+        _null,
+        200,
+        250,
+        ABOUT | VOLUMES | {"false_positive_rate": "At p <= 0.05, over the six network pairs"},
+        chart={
+            "x": "volumes",
+            "y": ["false_positive_rate"],
+            "lines": ["resampler", "bootstrap"],
+            "panels": ["process"],
+            "level": 0.05,
+        },
+    ),
+    "false_discoveries": Experiment(
+        ALTERNATIVES,
+        _changed,
+        100,
+        250,
+        ABOUT
+        | VOLUMES
+        | {
+            "false_discovery_rate": "At q <= 0.05, when two networks rise by 0.2",
+            "sensitivity": "For those two",
+        },
+        _discoveries,
+        {
+            "x": "volumes",
+            "y": ["false_discovery_rate"],
+            "lines": ["resampler"],
+            "panels": ["process"],
+            "level": 0.05,
+        },
+    ),
+    "roc": Experiment(
+        ALTERNATIVES,
+        _changed,
+        100,
+        250,
+        ABOUT
+        | VOLUMES
+        | {
+            "threshold": "On p",
+            "false_positive_rate": "Among unchanged pairs",
+            "sensitivity": "Among changed ones",
+        },
+        _roc,
+        {
+            "x": "false_positive_rate",
+            "y": ["sensitivity"],
+            "lines": ["resampler"],
+            "panels": ["process", "volumes"],
+            "diagonal": True,
+        },
+        runs_of="false_discoveries",
+    ),
+}

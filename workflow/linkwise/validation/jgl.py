@@ -1,0 +1,152 @@
+"""Table 3.1 of Zhao (2021), and the level of the permutation test."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from linkwise.inference.cells import make_cells
+from linkwise.inference.permutation import p_from_null
+from linkwise.methods.edges.measures import pearson
+from linkwise.methods.jgl.penalty import make_penalty
+from linkwise.methods.jgl.solver import solve
+from linkwise.methods.jgl.study import Problem, differences
+from linkwise.methods.jgl.tuning import choose_penalties, null_maxima
+from linkwise.simulate.fields import toeplitz
+from linkwise.simulate.regions import root
+from linkwise.validation.experiment import (
+    Experiment,
+    Results,
+    Setting,
+    rates,
+    seed_from,
+    site_cohort,
+)
+
+CELLS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+SPARSITIES, SIMILARITIES = (0.0001, 0.005), (0.0001, 0.005, 0.01, 0.02, 0.035)
+PUBLISHED = {
+    (0.1, 0.5): (1.4573, 1.7799),
+    (0.2, 0.5): (1.5320, 1.8101),
+    (0.3, 0.5): (1.6575, 1.8553),
+    (0.4, 0.5): (1.6682, 1.8938),
+    (0.5, 0.5): (1.6313, 1.8956),
+    (0.5, 0.4): (1.6769, 1.8163),
+    (0.5, 0.3): (1.4133, 1.5641),
+    (0.5, 0.2): (1.6537, 1.8024),
+    (0.5, 0.1): (1.4892, 1.6520),
+}
+
+
+def _best_errors(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
+    """Each penalty's least summed error within the two structured blocks, over a grid."""
+    truth, scored = np.tile(np.eye(10), (4, 1, 1)), np.zeros((10, 10), bool)
+    for factor, (block, key) in enumerate(((np.s_[:3], "phi1"), (np.s_[6:], "phi2"))):
+        truth[CELLS[:, factor] == 0, block, block] = toeplitz(3 + factor, setting[key])
+        scored[block, block] = True
+    samples = [random.standard_normal((2000, 10)) @ root(cell) for cell in truth]
+    covariances, best, fit = np.array([np.cov(sample.T) for sample in samples]), {}, None
+    for kind, factors in (("factorial", 2), ("fused", 1)):
+        errors = []
+        for sparsity, *similarity in product(SPARSITIES, *[SIMILARITIES] * factors):
+            fit = solve(
+                covariances,
+                make_penalty(kind, sparsity, similarity, CELLS, True),
+                np.ones(4),
+                fit,
+                1e-4,
+            )
+            errors.append(np.abs(fit.precision - np.linalg.inv(truth))[:, scored].sum())
+        best[kind] = min(errors)
+    return best
+
+
+def _table(setting: Setting, results: Results) -> Iterator[Setting]:
+    for (kind, errors), published in zip(
+        results.items(), PUBLISHED[setting["phi1"], setting["phi2"]]
+    ):
+        yield {
+            "penalty": kind,
+            "error": errors.mean(),
+            "sd": errors.std(ddof=1),
+            "published": published,
+        }
+
+
+def _null(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
+    confounded, tuned = setting["sites"] != "alike", setting["penalties"] != "fixed"
+    (groups, sites), seed = site_cohort(confounded, 16), seed_from(random)
+    factors = {"group": groups} | (
+        {} if setting["penalties"] == "auto, repeated" else {"sex": np.arange(32) // 4 % 2}
+    )
+    cells = make_cells(factors, None, sites if "under" in setting["sites"] else None)
+    roots = root(toeplitz(6, 0.3)), root(toeplitz(6, 0.7 if confounded else 0.3))
+    correlations = np.array(
+        [
+            pearson(random.standard_normal((60, 6)) @ roots[site])[np.triu_indices(6, 1)]
+            for site in sites
+        ]
+    )
+    settings = {
+        "penalty": "factorial",
+        "weights": "equal",
+        "fuse_diagonal": False,
+        "max_iterations": 2000,
+        "folds": 2,
+    }
+    settings |= {"sparsity": "auto" if tuned else 0.05, "similarity": "auto" if tuned else 0.01}
+    problem = Problem(
+        correlations,
+        cells,
+        settings | {"tuning": setting["penalties"].removeprefix("auto, ")},
+        [None] * 6,
+    )
+    penalties = choose_penalties(problem, cells.members, seed)[0]
+    largest = np.abs(
+        differences(problem.fit(cells.members, penalties).precision, cells.occupied, 0)
+    ).max()
+    return {
+        "rate": p_from_null(
+            largest, null_maxima(problem, penalties, range(1, 20), seed, [0])[:, 0, 0]
+        )
+        <= 0.05
+    }
+
+
+EXPERIMENTS = {
+    "accuracy": Experiment(
+        [{"phi1": one, "phi2": other} for one, other in PUBLISHED],
+        _best_errors,
+        10,
+        50,
+        {
+            "phi1": "Strength of the first factor's block",
+            "phi2": "Of the second's",
+            "penalty": "factorial is the thesis's proposal",
+            "error": "Mean of the least summed absolute error over a grid of penalties",
+            "sd": "Its standard deviation",
+            "published": "The thesis's mean",
+        },
+        _table,
+    ),
+    "level": Experiment(
+        [
+            {"sites": "alike", "penalties": "fixed"},
+            {"sites": "differing, under blocks", "penalties": "fixed"},
+            {"sites": "differing, under blocks", "penalties": "auto, blind"},
+            {"sites": "differing, under blocks", "penalties": "auto, repeated", "runs": 100},
+            {"sites": "differing, ignored", "penalties": "fixed", "runs": 50},
+        ],
+        _null,
+        400,
+        200,
+        {
+            "sites": "Whether sites differ in covariance and in their shares of the groups",
+            "penalties": "How they were chosen",
+            "rate": "Family-wise false-positive rate at 0.05",
+            "ceiling": "The highest rate that binomial error explains",
+        },
+        rates,
+    ),
+}

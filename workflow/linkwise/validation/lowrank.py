@@ -1,0 +1,222 @@
+"""The simulations of Zhao (2021): Tables 2.2, 2.3 and A.1, section A.7, and the test's level."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from linkwise.inference.cells import make_cells
+from linkwise.inference.permutation import p_from_null
+from linkwise.methods.lowrank.basis import Basis, Projection
+from linkwise.methods.lowrank.em import Model
+from linkwise.methods.lowrank.temporal import estimate_ar, rotate
+from linkwise.methods.lowrank.test import fit_both, null_statistics, statistics
+from linkwise.simulate.fields import LowrankWorld, toeplitz
+from linkwise.validation.experiment import (
+    Experiment,
+    Results,
+    Setting,
+    grid,
+    rates,
+    seed_from,
+    site_cohort,
+)
+
+AR, WHITE, BETA = (1.723, -0.904), (0.0, 0.0), np.array([0.1, 0.5, 1.0])
+USUAL = {
+    "data": "spatio-temporal",
+    "method": "spatio-temporal",
+    "true_sigma2": 1.0,
+    "subjects": 25,
+    "volumes": 400,
+}
+USUAL |= {"true_nodes": 5, "nodes": 5, "true_basis": "gaussian", "scale": 5}
+KINDS = ("independent", "spatial", "spatio-temporal")
+ESTIMATES = {
+    name + suffix: text
+    for name, about in (
+        ("mu", "Mean estimate of 0.1"),
+        ("beta1", "Of 0.5"),
+        ("beta2", "Of 1"),
+        ("sigma2", "Of the noise variance"),
+        ("error", "Mean squared error of the voxels' covariance"),
+    )
+    for suffix, text in (("", about), ("_se", "Its standard error"))
+}
+TESTS = ("eigen", "frobenius")
+
+
+@cache
+def _world(
+    side: int, true_nodes: int, nodes: int, shape: str = "gaussian", width: float | None = None
+) -> LowrankWorld:
+    box = [0] * 3, [side - 1] * 3
+    return LowrankWorld(side, Basis(*box, [true_nodes] * 3, shape, width), Basis(*box, [nodes] * 3))
+
+
+def _recover(given: Setting, random: np.random.Generator) -> dict[str, Any]:
+    s: Setting = USUAL | given
+    world = _world(50, s["true_nodes"], s["nodes"], s["true_basis"], s["scale"] / 10)
+    covariates = random.uniform([0, 5], [5, 10], (s["subjects"], 2))
+    design, truth = (
+        np.column_stack([np.ones(len(covariates)), covariates]),
+        toeplitz(s["true_nodes"] ** 3, 0.5),
+    )
+    truth = truth * (s["data"] != "independent")
+    scans = world.scans(
+        random,
+        design @ BETA,
+        truth,
+        s["volumes"],
+        AR if s["data"] == KINDS[2] else WHITE,
+        s["true_sigma2"],
+    )
+    if s["method"] == "independent":
+        size, totals = world.frame.voxels * s["volumes"], np.array([scan.total for scan in scans])
+        beta = np.linalg.lstsq(design, totals / size)[0]
+        sigma2 = (sum(scan.squares for scan in scans) - totals @ design @ beta) / (
+            size * len(scans)
+        )
+        return dict(zip(("mu", "beta1", "beta2", "sigma2", "error"), (*beta, sigma2, np.nan)))
+    data = rotate(
+        scans, world.frame, estimate_ar(scans, world.frame) if s["method"] == KINDS[2] else WHITE
+    )
+    fit = Model(data, np.zeros(len(scans), int), covariates).fit()
+    return dict(
+        zip(
+            ("mu", "beta1", "beta2", "sigma2", "error"),
+            (*fit.beta, fit.sigma2, world.error(truth, fit.covariances[0])),
+        )
+    )
+
+
+def _with_errors(setting: Setting, results: Results) -> Iterator[Setting]:
+    errors = {
+        f"{key}_se": values.std(ddof=1) / np.sqrt(len(values)) for key, values in results.items()
+    }
+    yield USUAL | setting | errors | {key: values.mean() for key, values in results.items()}
+
+
+def _test(
+    world: LowrankWorld,
+    scans: list[Projection],
+    groups: Any,
+    blocks: Any,
+    permutations: int,
+    random: np.random.Generator,
+) -> dict[str, Any]:
+    data, cells = (
+        rotate(scans, world.frame, estimate_ar(scans, world.frame)),
+        make_cells({"group": groups}, None, blocks),
+    )
+    pooled, fit = fit_both(data, cells)
+    null = null_statistics(data, cells, pooled, range(1, permutations + 1), seed_from(random), 1)
+    return dict(zip(TESTS, map(p_from_null, statistics(fit, pooled, data.voxels), null.T)))
+
+
+def _two_groups(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
+    world = _world(30, 3, 3)
+    groups = [
+        world.scans(random, np.zeros(10), toeplitz(27, setting[key]), 100, AR)
+        for key in ("theta1", "theta2")
+    ]
+    return _test(world, groups[0] + groups[1], np.repeat([0, 1], 10), None, 99, random)
+
+
+def _quartiles(setting: Setting, results: Results) -> Iterator[Setting]:
+    for test, p in results.items():
+        yield {"statistic": test} | dict(
+            zip(("first_quartile", "median", "third_quartile"), np.quantile(p, [0.25, 0.5, 0.75]))
+        )
+
+
+def _null(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
+    world, confounded = _world(12, 2, 2), setting["sites"] != "alike"
+    groups, sites = site_cohort(confounded, 12)
+    covariances = toeplitz(8, 0.3), toeplitz(8, 0.7 if confounded else 0.3)
+    scans = [
+        scan
+        for covariance in covariances
+        for scan in world.scans(random, np.zeros(12), covariance, 40, (0.5, -0.2))
+    ]
+    p = _test(world, scans, groups, sites if "under" in setting["sites"] else None, 19, random)
+    return {test: value <= 0.05 for test, value in p.items()}
+
+
+SENSITIVITY = [
+    *grid(subjects=(5, 10, 25, 50, 100)),
+    *grid(volumes=(25, 100)),
+    *grid(true_nodes=(2, 5, 10), nodes=(2, 3, 5)),
+    *grid(true_basis=("exponential", "bisquare"), scale=(5, 10)),
+]
+EXPERIMENTS = {
+    "misspecification": Experiment(
+        grid(data=KINDS, method=KINDS),
+        _recover,
+        10,
+        25,
+        {"data": "The true dependence (Table 2.2)", "method": "The dependence fitted"} | ESTIMATES,
+        _with_errors,
+    ),
+    "noise": Experiment(
+        grid(true_sigma2=(0.1, 1.0, 10.0, 100.0)),
+        _recover,
+        10,
+        25,
+        {"true_sigma2": "The noise variance (Table 2.3)"} | ESTIMATES,
+        _with_errors,
+    ),
+    "sensitivity": Experiment(
+        SENSITIVITY,
+        _recover,
+        3,
+        25,
+        {
+            "subjects": "Subjects (section A.7)",
+            "volumes": "Volumes",
+            "true_nodes": "Nodes per axis that made the data",
+            "nodes": "Nodes per axis in the fit",
+            "true_basis": "The basis that made the data; the fit's is Gaussian",
+            "scale": "Its scale, in tenths of the node spacing",
+        }
+        | ESTIMATES,
+        _with_errors,
+    ),
+    "two_groups": Experiment(
+        [
+            {"theta1": a, "theta2": b}
+            for a in (0.1, 0.3, 0.5, 0.7)
+            for b in (0.1, 0.3, 0.5, 0.7)
+            if a <= b
+        ],
+        _two_groups,
+        10,
+        25,
+        {
+            "theta1": "Decay of the first group's covariance (Table A.1)",
+            "theta2": "Of the second's",
+            "statistic": "The test",
+            "first_quartile": "Of its p-values",
+            "median": "Of its p-values",
+            "third_quartile": "Of its p-values",
+        },
+        _quartiles,
+    ),
+    "level": Experiment(
+        [
+            *grid(sites=("alike", "differing, under blocks")),
+            {"sites": "differing, ignored", "runs": 50},
+        ],
+        _null,
+        400,
+        400,
+        {
+            "sites": "Whether sites differ in covariance and in their shares of the groups",
+            "eigen": "False-positive rate at 0.05",
+            "frobenius": "False-positive rate at 0.05",
+            "ceiling": "The highest rate that binomial error explains",
+        },
+        rates,
+    ),
+}
