@@ -208,7 +208,8 @@ def _rectangle(table: Table, rows: list[tuple[int, list[str]]], unread: int) -> 
 
 
 def _is_comment(row: list[str], typical: int) -> bool:
-    return row[0].startswith("#") and sum(map(bool, row)) not in (typical, typical + 1)
+    """A line that starts with # is a header if it has a cell for each column."""
+    return row[0].startswith("#") and sum(map(bool, row)) != typical + (row[0] == "#")
 
 
 def _is_title(row: list[str], typical: int) -> bool:

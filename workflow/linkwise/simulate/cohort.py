@@ -65,7 +65,7 @@ class ToyCohort:
     def spots(self) -> Array:
         """Two masks of the voxels whose connectivity differs between the groups."""
         apart = np.linalg.norm(self.millimetres - SPOTS[:, None, None, None], axis=-1)
-        return (apart <= 1.6 * self.spacing) & (self.atlas > 0)
+        return (apart <= max(1.6 * self.spacing, 9)) & (self.atlas > 0)
 
     @property
     def names(self) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from linkwise import layout
 from linkwise.errors import InputError
 from linkwise.inputs.images import Grid, read_mask, read_voxels
-from linkwise.methods.bwas.smoothness import neighbour_correlation
+from linkwise.methods.bwas.smoothness import neighbour_correlations
 from linkwise.methods.clean.spatial import smooth, unit_rows
 from linkwise.steps.job import Job
 from linkwise.steps.scans import clean_scan
@@ -33,7 +33,7 @@ def run(job: Job) -> None:
         "voxels": np.flatnonzero(mask).astype("i4"),
         "basis": cleaned.basis @ axes,
         "time": cleaned.time,
-        "neighbour_correlation": neighbour_correlation(series, mask),
+        "neighbour_correlation": neighbour_correlations([series], mask)[0],
     }
     facts = {
         "dimensions": series.shape[1],

@@ -13,7 +13,7 @@ from linkwise.store.files import atomic, plain
 FORMAT_VERSION = 1
 
 
-def save(path: Path, arrays: Mapping[str, Any], **facts: Any) -> None:
+def save(path: Path, arrays: Mapping[str, Any], /, **facts: Any) -> None:
     """Arrays are stored whole and uncompressed, so that a row can be read by its offset."""
     # Locking is off because cluster file systems refuse locks; each file has one writer.
     with atomic(path) as temporary, h5py.File(temporary, "w", locking=False) as file:

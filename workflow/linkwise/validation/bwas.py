@@ -13,7 +13,7 @@ from linkwise.inference.permutation import binomial_ceiling
 from linkwise.inference.tails import z_from_r
 from linkwise.methods.bwas.inference import BwasResult, infer, rft_error_rates
 from linkwise.methods.bwas.scan import scan_links
-from linkwise.methods.bwas.smoothness import cohort_fwhm, mean_fwhm, neighbour_correlation
+from linkwise.methods.bwas.smoothness import cohort_fwhm, mean_fwhm, neighbour_correlations
 from linkwise.methods.bwas.survivors import LinkScan, merge
 from linkwise.methods.clean.temporal import passband
 from linkwise.methods.power.curves import field_root, lattice_ball
@@ -51,7 +51,7 @@ def _null_study(
     design = make_design(group)
     model = LinkModel.of(design, range(len(ranks)), len(ranks), permutations, seed_from(random))
     scan = merge(scan_links(MemoryCohort(series), [model], min(cdts), threads=1))
-    correlations = np.array([neighbour_correlation(unit, mask) for unit in series])
+    correlations = neighbour_correlations(series, mask)
     smoothness, z = (
         cohort_fwhm(correlations, np.add(ranks, 1), design.tested),
         np.abs(z_from_r(scan.links["r"], design.df)),

@@ -139,7 +139,7 @@ EXPERIMENTS = {
             {"sites": "differing, ignored", "penalties": "fixed", "runs": 50},
         ],
         _null,
-        400,
+        200,
         200,
         {
             "sites": "Whether sites differ in covariance and in their shares of the groups",

@@ -1,24 +1,28 @@
 """Smoothness from the correlation of neighbouring voxels, which holds for any spectrum."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from linkwise.arrays import Array
 
 
-def neighbour_correlation(series: Array, mask: Array) -> Array:
-    """Per axis, the mean correlation of adjacent voxels; NaN where there are none.
+def neighbour_correlations(cohort: Iterable[Array], mask: Array) -> Array:
+    """Subjects × axes: the mean correlation of adjacent voxels; NaN where there are none.
 
-    ``series`` has one unit row for each voxel of ``mask``.
+    Each subject has one unit row for each voxel of ``mask``.
     """
-    index = np.full(mask.shape, -1)
-    index[mask] = np.arange(len(series))
-    result = np.full(3, np.nan)
+    index, pairs = np.full(mask.shape, -1), []
+    index[mask] = np.arange(mask.sum())
     for axis in range(3):
-        here, there = np.delete(index, -1, axis), np.delete(index, 0, axis)
-        both = (here >= 0) & (there >= 0)
-        if both.any():
-            result[axis] = np.einsum("vk,vk->v", series[here[both]], series[there[both]]).mean()
-    return result
+        ends = np.array([np.delete(index, -1, axis).ravel(), np.delete(index, 0, axis).ravel()])
+        pairs.append(ends[:, (ends >= 0).all(axis=0)])
+    return np.array(
+        [
+            [np.einsum("vk,vk->v", rows[a], rows[b]).mean() if len(a) else np.nan for a, b in pairs]
+            for rows in cohort
+        ]
+    )
 
 
 def cohort_fwhm(correlations: Array, volumes: Array, tested: Array) -> Array:

@@ -12,7 +12,7 @@ from linkwise.inference.design import Covariates, make_design
 from linkwise.methods.bwas.advice import refuse_low_cdt
 from linkwise.methods.bwas.inference import BwasResult, infer
 from linkwise.methods.bwas.scan import scan_links
-from linkwise.methods.bwas.smoothness import cohort_fwhm, neighbour_correlation
+from linkwise.methods.bwas.smoothness import cohort_fwhm, neighbour_correlations
 from linkwise.methods.bwas.survivors import merge
 from linkwise.methods.clean.spatial import memory_cohort
 
@@ -47,6 +47,6 @@ def link_bwas(
     refuse_low_cdt(cohort.voxels, cdt, permutations + 1)
     model = LinkModel.of(design, range(len(series)), len(series), permutations, seed)
     scans = scan_links(cohort, [model], cdt, threads=threads, device=choose_device(device))
-    correlations = np.array([neighbour_correlation(unit, mask) for unit in cohort.series])
+    correlations = neighbour_correlations(cohort.series, mask)
     fwhm = cohort_fwhm(correlations, np.array([len(s) for s in series]), design.tested)
     return infer(merge(scans), design, mask, fwhm, cdt, clusters)

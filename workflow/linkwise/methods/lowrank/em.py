@@ -126,9 +126,10 @@ class Model:
         history = [state.log_density]
         while not converged and len(history) <= iterations:
             plain, longer, sigma2 = state.steps()
-            state = Posterior(self, longer if accelerate else plain, sigma2)
-            if accelerate and state.log_density < history[-1]:
-                state = Posterior(self, plain, sigma2)
+            for share in (1, 0.5, 0.2, 0) if accelerate else (0,):
+                state = Posterior(self, plain + share * (longer - plain), sigma2)
+                if state.log_density > history[-1]:
+                    break
             history.append(state.log_density)
             converged = history[-1] - history[-2] < TOLERANCE * self.data.inside.size
         return Fit(state.covariances, state.sigma2, state.beta, converged, history)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -15,6 +16,9 @@ from linkwise.inference.tails import t_from_z
 
 RADIUS = 2**-0.5
 """Of each ball that holds the effect, in FWHMs."""
+EXACT = 64
+SHARING = 4
+"""Draws of the numerator that share one denominator, which costs far more."""
 FINEST = 6.0
 """Past this FWHM a finer lattice no longer changes the maximum, so it is not simulated."""
 LADDER = np.unique(np.geomspace(10, 100_000, 17).round())
@@ -104,32 +108,38 @@ def simulate_margins(
 ) -> Array:
     """Draws × sizes: the least γ√n at which some link's t would pass the threshold.
 
-    t = (Z + γ√n) / S. The covariances of Z and S are Kronecker products over the two balls.
-    S² is a scaled χ² field, whose correlation is the square of Z's; it is made from a Gaussian
-    field by the Wilson–Hilferty transform, so the same draws serve every n and γ.
+    t = (Z + γ√n) / S, where Z has a Kronecker covariance over the two balls and df S² is a sum of
+    df squared fields like Z. The first EXACT of those are drawn. The rest, whose sum is nearly
+    Gaussian, come from one field with the squared correlation, by the Wilson–Hilferty transform.
+    So the same draws serve every n and γ.
     """
     fwhm = min(fwhm, FINEST)
     places = lattice_ball(RADIUS * fwhm)
-    roots = field_root(places, fwhm), field_root(places, fwhm / np.sqrt(2))
-    critical, variance = t_from_z(z, sizes - 2).tolist(), (2 / (9 * (sizes - 2))).tolist()
+    root, rough = field_root(places, fwhm), field_root(places, fwhm / np.sqrt(2))
+    dfs, critical = (sizes - 2).astype(int).tolist(), t_from_z(z, sizes - 2).tolist()
 
     def margins(batch: range) -> Array:
-        randoms = [stream(seed, "power", draw) for draw in batch]
-        numerator, spread = (
-            (
-                root
-                @ np.array([r.standard_normal([root.shape[1]] * 2, "f4") for r in randoms])
-                @ root.T
-            ).reshape(len(batch), -1)
-            for root in roots
+        random = stream(seed, "power", batch.start)
+
+        def fields(root: Array, count: int) -> Array:
+            noise = random.standard_normal((count, root.shape[1], root.shape[1]), "f4")
+            return (root @ noise @ root.T).reshape(count, -1)
+
+        numerators, (rest,), squares = (
+            fields(root, len(batch)),
+            fields(rough, 1),
+            fields(root, EXACT) ** 2,
         )
+        for done, square in pairwise(squares):
+            square += done
         result = []
-        for t, v in zip(critical, variance):
-            base = np.maximum(1 - v + v**0.5 * spread, 0)
-            result.append((t * base * np.sqrt(base) - numerator).min(axis=1))
+        for df, t in zip(dfs, critical):
+            chi2 = squares[min(df, EXACT) - 1]
+            if (more := df - EXACT) > 0:
+                base = np.maximum(1 - 2 / (9 * more) + (2 / (9 * more)) ** 0.5 * rest, 0)
+                chi2 = chi2 + more * base * base * base
+            result.append((t * np.sqrt(chi2 / df) - numerators).min(axis=1))
         return np.column_stack(result)
 
     with workers(threads) as run:
-        return np.vstack(
-            run(margins, batches(range(draws), max(2**16 // len(places) ** 2, 1)))
-        ).astype(float)
+        return np.vstack(run(margins, batches(range(draws), SHARING))).astype(float)

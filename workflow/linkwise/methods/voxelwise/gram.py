@@ -40,6 +40,8 @@ def _significant_rank(values: Array) -> Array:
         links = np.maximum(
             (left + 2) * total**2 / (left * squares - total**2) * (left - 1) / left, 2
         )
+        # The spread is that of the eigenvalues below the tested one, which would mask itself.
+        links = np.roll(links, -1, axis=1)
         edge = np.sqrt(links - 1) + np.sqrt(left)
         spread = edge * (1 / np.sqrt(links - 1) + 1 / np.sqrt(left)) ** (1 / 3)
         stands_out = (left * values / total * links - edge**2) / spread > TRACY_WIDOM_95

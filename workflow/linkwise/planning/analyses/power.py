@@ -42,8 +42,8 @@ def tasks(study: Study, power: Power) -> Iterator[Task]:
         }
         | {"grid": study.grid and asdict(study.grid)},
         seconds=2
-        + sum(2e-7 * power.draws * (1.5 * min(f, 6) ** 3) ** 2 for f in power.fwhm_voxels or [4]),
+        + sum(3e-7 * power.draws * (1.5 * min(f, 6) ** 3) ** 2 for f in power.fwhm_voxels or [4]),
         memory_mb=200,
-        threaded=max(power.fwhm_voxels, default=0) > 4,
+        threaded=max(power.fwhm_voxels, default=0) > 4 or bool(pilot),
         summaries=[layout.POWER_SUMMARY],
     )
