@@ -6,7 +6,7 @@ data:
   mask: mask.nii.gz
   atlas: atlas.nii.gz
   regions: regions.tsv
-clean: {confounds: [trans_x, trans_y, trans_z], band: [0.01, 0.2], smoothing: 20}
+clean: {confounds: [trans_x, trans_y, trans_z], band: [0.01, 0.15], smoothing: 20}
 contrasts:
   patients: {test: diagnosis, reference: control, covariates: [age, site], blocks: site}
 

@@ -8,7 +8,8 @@ from linkwise.methods.clean.temporal import RUN_GAP
 from linkwise.methods.reml import prepare
 from linkwise.methods.reml.joint import joint_objective
 from linkwise.methods.reml.pair import Pairs
-from linkwise.methods.reml.region import Batch, Rotated, Voxels
+from linkwise.methods.reml.records import Voxels
+from linkwise.methods.reml.region import Batch, Rotated
 from linkwise.simulate.regions import dense_objective, mixed_model_regions
 from support import smooth_series
 
@@ -103,7 +104,7 @@ def test_the_standard_error_is_that_of_the_dense_information(regions):
     )
     slopes = projector @ differences(covariance, THETA["paper"])
     expected = np.sqrt(np.linalg.inv(np.einsum("iab,jba->ij", slopes, slopes) / 2)[0, 0])
-    found = Pairs(CPU, reduced, TIME, "paper").z_error(THETA["paper"][None], PAIR)
+    found = Pairs(CPU, reduced, TIME, "paper").uncertainty(THETA["paper"][None], PAIR)[0]
     assert found[0] == pytest.approx(expected, rel=1e-3)
 
 
@@ -113,6 +114,11 @@ def test_null_pairs_are_rejected_at_about_the_level(random, model):
         *mixed_model_regions(random, rho=np.eye(28), voxels=20, points=60), model=model
     )
     assert 0.02 <= np.mean(network.p <= 0.05) <= 0.09
+
+
+def test_the_strongest_pairs_are_significant(random):
+    network = mixed_model(*mixed_model_regions(random, rho=0.99 + 0.01 * np.eye(4), voxels=20))
+    assert (network.q < 0.01).all()
 
 
 def test_the_joint_update_stays_near_the_two_stage_estimate(random):

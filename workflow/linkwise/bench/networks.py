@@ -8,6 +8,7 @@ from contextlib import redirect_stdout
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 
@@ -23,7 +24,8 @@ from linkwise.methods.lowrank.basis import Basis, Frame, project
 from linkwise.methods.lowrank.temporal import estimate_ar, rotate
 from linkwise.methods.lowrank.test import fit_both
 from linkwise.methods.reml.network import mixed_model
-from linkwise.methods.reml.stages import stage1, stage2
+from linkwise.methods.reml.stage1 import stage1
+from linkwise.methods.reml.stage2 import stage2
 from linkwise.simulate.cohort import ToyCohort
 from linkwise.simulate.regions import dense_objective, mixed_model_regions
 
@@ -129,21 +131,17 @@ def against_gglasso(covariances: Array) -> Figure:
 def lowrank(device: str) -> Iterator[Figure]:
     cohort, chosen = ToyCohort(subjects=12, spacing=3.0, followed=0), choose_device(device)
     places, scans, reading, projecting = np.argwhere(cohort.atlas), [], 0.0, 0.0
-    basis, held = Basis(places.min(axis=0), places.max(axis=0), (5, 5, 5)), {}
+    basis = Basis(places.min(axis=0), places.max(axis=0), (5, 5, 5))
     with tempfile.TemporaryDirectory() as name:
         cohort.write(Path(name))
         tracemalloc.start()
         for path in sorted(Path(name).glob("func/*.nii.gz")):
-            reading += timed(
-                lambda path=path: held.update(
-                    scan=read_voxels(path, inspect_scan(path).grid, places)
-                )
-            )  # type: ignore[misc]
-            projecting += timed(
-                lambda: scans.append(
-                    project(basis, places, held.pop("scan").T, np.arange(150), device=chosen)
-                )
-            )
+            started = perf_counter()
+            series = read_voxels(path, inspect_scan(path).grid, places)
+            reading += (read := perf_counter()) - started
+            scans.append(project(basis, places, series.T, np.arange(150), device=chosen))
+            projecting += perf_counter() - read
+            del series
 
     def fit() -> None:
         frame = Frame.of(basis, places)

@@ -134,8 +134,7 @@ product_block = _block(fisher=False)
 fisher_block = _block(fisher=True)
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, start: Any) -> Any:
+def _prefetch(_: Any, array: Any, start: Any) -> Any:
     """Ask for the LANES floats from ``start``, which may lie past the end of the array."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
@@ -145,3 +144,6 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
             v.prefetch(v.at(data, arguments[1], 1, line))
 
     return types.void(array, types.intp), generate
+
+
+prefetch: Any = intrinsic(_prefetch)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -29,7 +29,9 @@ def _blas() -> ThreadpoolController:
 def workers(threads: int | None) -> Iterator[Mapper]:
     """An ordered parallel map. BLAS runs on one thread, so sums don't depend on the count."""
     threads = threads or available_cores()
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+    # In a workflow job BLAS is limited from the start, and finding its libraries takes time.
+    limited = all(os.environ.get(f"{name}_NUM_THREADS") == "1" for name in ("OPENBLAS", "MKL"))
+    with nullcontext() if limited else _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
         mapper = pool.map if threads > 1 else map
         yield lambda function, items: list(mapper(function, items))
 

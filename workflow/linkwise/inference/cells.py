@@ -1,6 +1,6 @@
 """Groups formed by crossing factors, and the relabellings that test them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +34,7 @@ class Cells:
 
     def strata(self, factor: int | None) -> Array:
         """What stays fixed while one factor is shuffled, or while all are shuffled together."""
-        others = [] if factor is None else np.delete(self.codes, factor, axis=1).T
+        others: Iterable[Array] = [] if factor is None else np.delete(self.codes, factor, axis=1).T
         return np.unique(np.column_stack([self.blocks, *others]), axis=0, return_inverse=True)[1]
 
     def relabelled(self, factor: int | None, draw: int, seed: int) -> Array:

@@ -42,10 +42,7 @@ def find_files(pattern: str, ids: Iterable[str] = ()) -> list[Found]:
         if known and match and id_key(match.groupdict().get("subject", "")) not in known:
             match = re.fullmatch(strict, name) or match
         if match:
-            labels = match.groupdict()
-            found.append(
-                Found(Path(name), *(labels.get(k, "") for k in ("subject", "session", "run")))
-            )
+            found.append(Found(Path(name), **match.groupdict()))  # type: ignore[arg-type]
     return found
 
 

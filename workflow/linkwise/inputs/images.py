@@ -103,7 +103,7 @@ def readable(path: Path) -> Iterator[None]:
         EOFError,
         ValueError,
         zlib.error,
-        isal_zlib.error,
+        isal_zlib.error,  # type: ignore[misc]
         nib.filebasedimages.ImageFileError,
         nib.spatialimages.HeaderDataError,
     ) as error:

@@ -61,7 +61,7 @@ def contrast_model(study: Study, name: str, contrast: Contrast) -> dict[str, Any
             if value not in levels:
                 study.exclude(f"contrast {name}", scan.subject, f"{contrast.test} is {value}")
         values = [float(value == levels[1]) for value in values]
-    model = {
+    model: dict[str, Any] = {
         "name": name,
         "test": contrast.test,
         "levels": levels,
@@ -97,7 +97,7 @@ def group_model(
         found = sorted_levels(values)
         first = find_level(references[name], name, found) if name in references else found[0]
         levels[name] = [first, *(level for level in found if level != first)]
-    model = {
+    model: dict[str, Any] = {
         "scans": [scan.key for scan in scans],
         "factors": dict(zip(section.factors, factors)),
         "levels": levels,

@@ -27,7 +27,8 @@ def chart(
             groups.setdefault(label, []).append(row)
         return groups
 
-    by_panel, colours = grouped(rows, panels), {}
+    by_panel = grouped(rows, panels)
+    colours: dict[str, Any] = {}
     figure, axes = drawing.panels(len(by_panel), 2.7)
     for panel, (title, members) in zip(axes, by_panel.items()):
         for label, line in grouped(members, lines).items():

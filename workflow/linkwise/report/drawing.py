@@ -45,7 +45,7 @@ def picture(figure: Figure, caption: str = "") -> Picture:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(drawn, format="png", dpi=140, facecolor="white")
-    Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(packed, "png")
+    Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(packed, "png")
     return Picture(packed.getvalue(), caption)
 
 
@@ -77,7 +77,8 @@ def draw_matrix(
 
 
 def draw_null(axes: Any, null: Array, observed: float, label: str) -> None:
-    axes.hist(null, bins=30, color=GREY)
+    axes.hist(null, np.histogram_bin_edges([*null, observed], 40), color=GREY)
+    axes.ticklabel_format(axis="x", scilimits=(-2, 5))
     axes.axvline(observed, color=RED, label="observed")
     axes.set(xlabel=label, ylabel="permutations")
     axes.legend()
@@ -131,7 +132,7 @@ def draw_projections(
 def matrices(by_title: dict[str, Array], names: Sequence[str], caption: str) -> Picture:
     """Up to MOST_PANELS matrices on one colour scale."""
     shown = dict(list(by_title.items())[:MOST_PANELS])
-    figure, axes = panels(len(shown), 3.3)
+    figure, axes = panels(len(shown), 3.6)
     limit = max(np.nanmax(np.abs(matrix), initial=0) for matrix in shown.values())
     for panel, (title, matrix) in zip(axes, shown.items()):
         draw_matrix(panel, matrix, names, short(title, 36), limit)
@@ -140,19 +141,17 @@ def matrices(by_title: dict[str, Array], names: Sequence[str], caption: str) -> 
     )
 
 
-def draw_markers(axes: Any, centres: Array, values: Array, title: str) -> None:
-    """A value per region, on a glass brain seen from the left."""
+def markers(centres: Array, by_title: dict[str, Array], caption: str) -> Picture:
+    """Values per region, each on a glass brain seen from the side and from above."""
     from nilearn.plotting import plot_glass_brain
 
-    axes.set_title(title)
-    axes.set_axis_off()
-    inner = axes.inset_axes((0, 0, 1, 1))
-    view = (
-        plot_glass_brain(None, figure=axes.figure, axes=inner, display_mode="x", colorbar=False)
-        .axes["x"]
-        .ax
-    )
-    dots = view.scatter(
-        *centres[:, 1:].T, c=values, s=min(60, 2500 / len(values)), cmap="viridis", zorder=2000
-    )
-    axes.figure.colorbar(dots, ax=axes, shrink=0.7)
+    figure, share = Figure(figsize=(WIDTH, 2.3)), 1 / len(by_title)
+    for at, (title, values) in enumerate(by_title.items()):
+        box = (at * share, 0.22, share, 0.78)
+        brain = plot_glass_brain(None, figure=figure, axes=box, display_mode="xz", colorbar=False)
+        for view, plane in (("x", [1, 2]), ("z", [0, 1])):
+            size = min(40, 1500 / len(values))
+            dots = brain.axes[view].ax.scatter(*centres[:, plane].T, c=values, s=size, zorder=2000)
+        bar = figure.add_axes(((at + 0.15) * share, 0.19, 0.7 * share, 0.04))
+        figure.colorbar(dots, bar, orientation="horizontal", label=title)
+    return picture(figure, caption)

@@ -122,7 +122,7 @@ def pair_matrix(
     what = "region" if "region1" in table.names else "network"
     place = {name: at for at, name in enumerate(names)}
     first, second = ([place[n] for n in table.text(what + end)[rows]] for end in "12")
-    matrix = np.full((len(names), len(names)), fill)
+    matrix = np.full((len(names), len(names)), fill, float)
     matrix[first, second] = matrix[second, first] = values[rows]
     return matrix
 

@@ -83,7 +83,7 @@ class ToyCohort:
             },
         )
         number = np.arange(self.subjects)
-        ages = [round(stream(self.seed, "age", n).uniform(20, 60), 1) for n in number]
+        ages = [round(stream(self.seed, "age", n).uniform(20, 60), 1) for n in range(self.subjects)]
         write_table(
             folder / "participants.tsv",
             {

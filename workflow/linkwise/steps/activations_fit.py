@@ -56,7 +56,7 @@ def run(job: Job) -> None:
         settings = {key: job[key] for key in ("rho2", "rule", "level")}
         regressors = _regressors(job, run_of, offset)
         fit = score_driven(
-            scan["series"][:, usable],
+            scan["wideband"][:, usable],
             centres,
             fibers,
             regressors=regressors,
@@ -113,7 +113,10 @@ def _write_tables(
             "scale": (per_region(fit and fit.scale), "exp(lambda), the scale of its noise"),
             "scale_se": (per_region(fit and fit.se["scale"]), "Its standard error"),
             "kappa": (per_region(fit and fit.kappa), "The gain of its filter"),
-            "kappa_se": (per_region(fit and fit.se["kappa"]), "Its standard error; n/a at zero"),
+            "kappa_se": (
+                per_region(fit and fit.se["kappa"]),
+                "Its standard error; n/a on a boundary",
+            ),
             "threshold": (thresholds, "The residual above which it is active"),
             "events": (per_region(fit and fit.active.sum(axis=0)), "Its activations"),
         },

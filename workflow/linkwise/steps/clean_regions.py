@@ -43,8 +43,16 @@ def run(job: Job) -> None:
         series[:, np.isnan(series).all(axis=0)] = 0
         return series
 
-    cleaned = clean_scan(job, from_image if job["atlas"] else from_table)
+    read = from_image if job["atlas"] else from_table
+    raw = {run["file"]["path"]: read(run) for run in job["scan"]["runs"]}
+    cleaned = wideband = clean_scan(job, lambda run: raw[run["file"]["path"]])
+    if (band := job["clean"]["band"]) and band[1]:
+        # Low-passed series are too predictable for the score-driven filter, which reads these.
+        wideband = clean_scan(
+            job, lambda run: raw[run["file"]["path"]], band=band[0] and (band[0], None)
+        )
     arrays = {
+        "wideband": np.where(cleaned.usable, wideband.series, np.nan),
         "series": np.where(cleaned.usable, cleaned.series, np.nan),
         "usable": cleaned.usable,
         "time": cleaned.time,

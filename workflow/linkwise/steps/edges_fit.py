@@ -52,7 +52,7 @@ def run(job: Job) -> None:
 
 def _usable(job: Job, scan: str) -> Array:
     if job.wildcards["measure"] in ("reml", "dice"):
-        return np.isfinite(_stored(job, scan)).any(axis=0)
+        return np.any(np.isfinite(_stored(job, scan)), axis=0)
     return load(job.path(layout.REGIONS, scan=scan), ["usable"])["usable"]
 
 

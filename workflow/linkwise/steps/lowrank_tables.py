@@ -1,11 +1,10 @@
 """The low-rank model's tests, region covariances and comparison with known networks."""
 
-from typing import Any
-
 import numpy as np
 
 from linkwise import layout
 from linkwise.arrays import Array
+from linkwise.inference.cells import Cells
 from linkwise.inference.models import cells_of
 from linkwise.inference.permutation import p_from_null
 from linkwise.methods.edges.measures import to_correlation
@@ -81,7 +80,9 @@ def run(job: Job) -> None:
     )
 
 
-def _compare_networks(job: Job, cells: Any, covariances: Array, networks: list[str | None]) -> bool:
+def _compare_networks(
+    job: Job, cells: Cells, covariances: Array, networks: list[str | None]
+) -> bool:
     rows, converged = [], True
     if any(networks):
         fit = joint_graphical_lasso(
@@ -90,10 +91,10 @@ def _compare_networks(job: Job, cells: Any, covariances: Array, networks: list[s
         converged = fit.converged
         for cell, precision in enumerate(fit.precision):
             rows += [(cell, k, *v) for k, v in network_contrasts(precision[None], networks).items()]
-    cell, network, difference, t, p = zip(*rows) if rows else [()] * 5
+    which, network, difference, t, p = zip(*rows) if rows else [()] * 5
     write_table(
         job.path(layout.LOWRANK_NETWORKS),
-        cell_columns(cells.levels, cells.labels, cell)
+        cell_columns(cells.levels, cells.labels, which)
         | {
             "network": (network, "A known network"),
             "difference": (

@@ -8,7 +8,7 @@ from linkwise.arrays import Array
 
 
 def pair_columns(
-    names: Sequence[str], pairs: Sequence[Array] | None = None, what: str = "region"
+    names: Sequence[str], pairs: Iterable[Array] | None = None, what: str = "region"
 ) -> dict[str, tuple[Array, str]]:
     """Names for the given pairs, or for the upper triangle without its diagonal."""
     first, second = np.triu_indices(len(names), 1) if pairs is None else pairs

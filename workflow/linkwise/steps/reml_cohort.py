@@ -23,7 +23,8 @@ def run(job: Job) -> None:
     pairs = len(job["names"]) * (len(job["names"]) - 1) // 2
     sums, fitted = np.zeros((3, pairs)), np.zeros(pairs)
     statuses: dict[str, Counter[str]] = {}
-    exclusions, levels, devices = [], set(), set()
+    devices: set[str] = set()
+    exclusions, levels = [], set()
     for scan, subject in job["subjects"].items():
         table = Results(job.path(layout.REML_PAIRS, scan=scan))
         known = ~np.isnan(table["rho"])

@@ -4,8 +4,8 @@ import numpy as np
 
 from linkwise import layout
 from linkwise.compute.threads import Shard
-from linkwise.methods.reml.region import Voxels
-from linkwise.methods.reml.stages import Stage1, stage2
+from linkwise.methods.reml.records import Stage1, Voxels
+from linkwise.methods.reml.stage2 import stage2
 from linkwise.steps.hardware import device_of
 from linkwise.steps.job import Job
 from linkwise.steps.shards import joined

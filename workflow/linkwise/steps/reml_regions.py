@@ -5,7 +5,7 @@ import numpy as np
 from linkwise import layout
 from linkwise.compute.threads import Shard
 from linkwise.methods.reml.prepare import nearest_level, wavelet_matrix
-from linkwise.methods.reml.stages import stage1
+from linkwise.methods.reml.stage1 import stage1
 from linkwise.steps import parcels
 from linkwise.steps.hardware import device_of
 from linkwise.steps.job import Job

@@ -23,7 +23,9 @@ REGION_FIELDS = (
 
 def run(job: Job) -> None:
     regions = joined(job, layout.REML_STAGE1, job["region_shards"], REGION_FIELDS)
-    pairs = joined(job, layout.REML_STAGE2, job["pair_shards"], ("z", "z_error", "converged"))
+    pairs = joined(
+        job, layout.REML_STAGE2, job["pair_shards"], ("z", "z_error", "score", "converged")
+    )
     network = summarise(regions, pairs, job["interval"], job["alpha"])
     write_table(
         job.path(layout.REML_PAIRS),
@@ -33,7 +35,7 @@ def run(job: Job) -> None:
             "se": (network.se, "Its standard error"),
             "ci_low": (network.ci_low, f"{job['interval']:.0%} interval, from the Fisher z scale"),
             "ci_high": (network.ci_high, "The interval's upper end"),
-            "p": (network.p, "Two-sided Wald test of zero"),
+            "p": (network.p, "Two-sided score test of zero"),
             "q": (network.q, "Benjamini–Yekutieli FDR within the subject"),
             "rho_average": (network.rho_average, "Correlation of the plain voxel averages"),
             "rho_fixed": (network.rho_fixed, "Correlation of the spline fits of the mean series"),

@@ -15,9 +15,9 @@ from linkwise.steps.job import Job
 Run = dict[str, Any]
 
 
-def clean_scan(job: Job, read: Callable[[Run], Array]) -> temporal.Cleaned:
+def clean_scan(job: Job, read: Callable[[Run], Array], **changes: Any) -> temporal.Cleaned:
     """Clean each run's volumes × series, as ``read`` returns them, and join the runs."""
-    runs, settings = [], job["clean"]
+    runs, settings = [], job["clean"] | changes
     make = {"cosine": temporal.cosine_filter, "butterworth": temporal.butterworth_filter}
     for run in job["scan"]["runs"]:
         span = slice(run["start"], run["stop"])

@@ -31,7 +31,9 @@ def _test(setting: Setting, random: np.random.Generator, change: Any = 0) -> Cha
     default = (*variant.values(), setting["volumes"]) == ("blocks", "yadb", 200) and not np.any(
         change
     )
-    sizes = {} if default else SMALL | ({"outer": 100} if setting["bootstrap"] == "double" else {})
+    sizes: Setting = (
+        {} if default else SMALL | ({"outer": 100} if setting["bootstrap"] == "double" else {})
+    )
     return change_test(
         first, second, list("aaaaabbbbbccccc"), seed=seed_from(random), **variant, **sizes
     )

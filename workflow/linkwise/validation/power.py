@@ -27,7 +27,9 @@ def _simulate(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
     for effect, sizes in SIZES.items():
         for n in sizes:
             signs = random.permuted(
-                np.tile(np.repeat(np.float32([1, -1, 0]), [n // 2, n // 2, POOL - n]), (DRAWS, 1)),
+                np.tile(
+                    np.repeat(np.array([1, -1, 0], "f4"), [n // 2, n // 2, POOL - n]), (DRAWS, 1)
+                ),
                 axis=1,
             )
             largest = np.zeros(DRAWS)

@@ -19,7 +19,7 @@ from linkwise.methods.activations.likelihood import (
 )
 from linkwise.methods.edges.measures import standardised
 
-EDGE, LARGEST_NU = 0.999, 1e6
+EDGE, STABLE, LARGEST_NU = 0.999, 0.97, 1e6
 
 
 @dataclass(frozen=True)
@@ -139,30 +139,33 @@ def score_driven(
 def maximise(model: Likelihood, exact_gradient: bool = True) -> tuple[Array, Array, bool]:
     """The estimate, which of its parameters are off their bounds, and whether it converged.
 
-    The search runs on κ / (1 + R/ν), the gain that the filter really has, and in units of like
-    curvature. Both shorten it severalfold.
+    The search runs in units of like curvature, and on κ as a share of (1 + φ)(1 + R/ν), past
+    which the filter would no longer forget its start.
     """
     start, low, high = (
         np.zeros(model.size),
         np.full(model.size, -np.inf),
         np.full(model.size, np.inf),
     )
-    start[[RHO1, PHI, LOG_NU]], start[model.kappa] = (0.4, 0.7, np.log(30)), 0.3
+    start[[RHO1, PHI, LOG_NU]], start[model.kappa] = (0.4, 0.7, np.log(30)), 0.2
     start[model.scales] = np.log(0.8 * (model.series - 0.4 * model.lagged).std(axis=0) + 1e-3)
     low[:LOG_NU], high[:LOG_NU], low[model.kappa] = -EDGE, EDGE, 0
+    high[model.kappa] = STABLE
     low[LOG_NU], high[LOG_NU] = np.log(0.5), np.log(LARGEST_NU)
     low[model.scales], high[model.scales] = start[model.scales] - 10, start[model.scales] + 5
     if not len(model.noise_weights):
         low[RHO2] = high[RHO2] = 0
     units = np.ones(model.size)
     units[:LOG_NU], units[LOG_NU] = 1.5 / np.sqrt(model.regions), 3
+    units[model.kappa] = 0.6
     units[model.beta] = (
         2 / np.sqrt(model.regions) / np.maximum(np.sqrt(np.mean(model.design**2, axis=0)), 1e-12)
     )
 
     def natural(x: Array) -> tuple[Array, float]:
         theta = x * units
-        theta[model.kappa] *= (gain := 1 + model.regions / np.exp(theta[LOG_NU]))
+        gain = 1 + model.regions / np.exp(theta[LOG_NU])
+        theta[model.kappa] *= gain * (1 + theta[PHI])
         return theta, gain
 
     def loss(x: Array) -> tuple[float, Array] | float:
@@ -170,8 +173,10 @@ def maximise(model: Likelihood, exact_gradient: bool = True) -> tuple[Array, Arr
         if not exact_gradient:
             return -model.value(theta) / model.volumes
         value, gradient = model.with_gradient(theta)
-        gradient[LOG_NU] -= gradient[model.kappa] @ theta[model.kappa] * (gain - 1) / gain
-        gradient[model.kappa] *= gain
+        stretch = gradient[model.kappa] @ theta[model.kappa]
+        gradient[LOG_NU] -= stretch * (gain - 1) / gain
+        gradient[PHI] += stretch / (1 + theta[PHI])
+        gradient[model.kappa] *= gain * (1 + theta[PHI])
         return -value / model.volumes, -gradient * units / model.volumes
 
     options = {"ftol": 1e-12, "gtol": 1e-5, "maxiter": 2000, "maxfun": 10**7, "maxcor": 15}

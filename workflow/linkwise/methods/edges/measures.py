@@ -10,7 +10,7 @@ MOST_MISSING = 0.05
 def usable_block(usable: Array) -> tuple[Array, Array]:
     """From subjects × regions: the regions few subjects lack, and the subjects who have them."""
     regions = (~usable).mean(axis=0) <= MOST_MISSING
-    return regions, usable[:, regions].all(axis=1)
+    return regions, np.all(usable[:, regions], axis=1)
 
 
 def standardised(series: Array) -> Array:

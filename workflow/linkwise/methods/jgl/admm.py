@@ -120,7 +120,7 @@ class Block:
                 state, fallback, anderson.count = fallback, None, 0  # The extrapolation overshot.
                 continue
             single = single and worst > SINGLE_PRECISION_UNTIL and iteration < 150
-            fallback, smallest = state + RELAXATION * residual, min(size, smallest)
+            fallback, smallest = state + RELAXATION * residual, min(float(size), smallest)
             state = anderson.next(fallback, residual * self.metric)
         # Unlike the sparse iterate, the dense one is positive definite however far from done.
         kkt = self.violation(sparse, dual)

@@ -1,6 +1,7 @@
 """Choosing the penalties, and the permutation test that allows for the choice."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,8 @@ def choose_penalties(
 
 def sparsity_path(problem: Problem, penalties: list[float]) -> list[list[float]]:
     """For sparsities around the chosen one: that sparsity, the edges, and those that differ."""
-    rows, fit = [], None
+    rows: list[list[Any]] = []
+    fit = None
     for sparsity in sorted({*SPARSITIES[:5], penalties[0]}, reverse=True):
         fit = problem.fit(problem.cells.members, [sparsity, *penalties[1:]], fit, CLOSE)
         edges = np.triu(fit.precision, 1)

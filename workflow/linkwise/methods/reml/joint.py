@@ -6,7 +6,8 @@ from scipy.optimize import minimize
 from linkwise.arrays import Array
 from linkwise.compute.device import CPU
 from linkwise.methods.reml.pair import BOUNDS, PairFits, Pairs
-from linkwise.methods.reml.region import HIGH, LOW, Batch, Rotated, Voxels
+from linkwise.methods.reml.records import Voxels
+from linkwise.methods.reml.region import HIGH, LOW, Batch, Rotated
 
 PAIR = np.array([[0, 1]])
 
@@ -50,5 +51,5 @@ def fit_jointly(regions: list[Voxels], start: Array, time: Array, order: str) ->
         bounds=list(zip([*low, *LOW[:3], *LOW[:3]], [*high, *HIGH, *HIGH])),
         options={"ftol": 1e-11, "maxcor": 20},
     )
-    error = pairs_at(found.x[4:].reshape(2, 3)).z_error(found.x[None, :4], PAIR)
-    return PairFits(found.x[:1], error, np.array([found.success]))
+    error, score = pairs_at(found.x[4:].reshape(2, 3)).uncertainty(found.x[None, :4], PAIR)
+    return PairFits(found.x[:1], error, score, np.array([found.success]))

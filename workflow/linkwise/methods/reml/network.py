@@ -8,7 +8,8 @@ from linkwise.arrays import Array
 from linkwise.compute.device import Device, choose_device
 from linkwise.errors import InputError
 from linkwise.methods.reml.prepare import wavelet_matrix
-from linkwise.methods.reml.stages import stage1, stage2
+from linkwise.methods.reml.stage1 import stage1
+from linkwise.methods.reml.stage2 import stage2
 from linkwise.methods.reml.summary import Network, summarise
 
 

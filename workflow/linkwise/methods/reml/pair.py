@@ -15,7 +15,7 @@ from linkwise.arrays import Array, DeviceArray
 from linkwise.compute.device import Device
 from linkwise.methods.reml.kernels import gaussian, log_determinant
 from linkwise.methods.reml.newton import minimise
-from linkwise.methods.reml.region import Reduced
+from linkwise.methods.reml.records import Reduced, noise_share
 
 BOUNDS = {
     "paper": ([-5, np.log(0.02), -14, -14], [5, np.log(2), 16, 16]),
@@ -34,6 +34,8 @@ class PairFits:
     z: Array
     """atanh ρ."""
     z_error: Array
+    score: Array
+    """The normal deviate of the score test of ρ = 0."""
     converged: Array
 
 
@@ -72,7 +74,7 @@ class Pairs:
         theta, converged = minimise(
             lambda theta, which: self.objective(theta, pairs[which]), self.start(pairs), low, high
         )
-        return PairFits(theta[:, 0], self.z_error(theta, pairs), converged)
+        return PairFits(theta[:, 0], *self.uncertainty(theta, pairs), converged)
 
     def start(self, pairs: Array) -> Array:
         r = np.sum(self.unit[pairs[:, 0]] * self.unit[pairs[:, 1]], axis=1)
@@ -167,8 +169,21 @@ class Pairs:
             (df / squares)[:, None, None] * curvature,
         )
 
-    def z_error(self, theta: Array, pairs: Array) -> Array:
-        """From the inverse of the expected information of all the pair's parameters."""
+    def uncertainty(self, theta: Array, pairs: Array) -> tuple[Array, Array]:
+        """The standard error of atanh ρ, and the score test of ρ = 0.
+
+        A Wald test would lose the strongest pairs: the error of atanh ρ outgrows it near ±1.
+        """
+        # The ridge stands in for what the data cannot tell, such as τ in a white series.
+        information = self.information(theta, pairs) + 1e-6 * np.eye(theta.shape[1])
+        null = theta * (np.arange(theta.shape[1]) > 0)
+        score = -self.objective(null, pairs)[1][:, 0] / np.sqrt(
+            self.information(null, pairs)[:, 0, 0]
+        )
+        return np.sqrt(np.linalg.inv(information)[:, 0, 0]), score
+
+    def information(self, theta: Array, pairs: Array) -> Array:
+        """The expected information of all the pair's parameters."""
         xp, count = self.device.xp, len(pairs)
         temporal, blocks, _ = self.invert(theta, pairs)
         halves = blocks[:, None, ...] @ temporal[:, :, None, ...]
@@ -176,17 +191,7 @@ class Pairs:
         traces = self.device.get(left @ right.mT).reshape(count, 3, 2, 2, 3, 2, 2)
         traces = np.einsum("btspuqr->btpqurs", traces)
         slopes = self.mixture(theta)[1]
-        information = slopes @ traces.reshape(count, 12, 12) @ slopes.mT / 2
-        # The ridge stands in for parameters that the data cannot tell apart, such as τ in white series.
-        return np.sqrt(np.linalg.inv(information + 1e-6 * np.eye(theta.shape[1]))[:, 0, 0])
-
-
-def noise_share(regions: Reduced) -> Array:
-    """The variance that the model ascribes to a mean series' noise, over the series' variance."""
-    points = regions.mean.shape[1]
-    centred = np.trace(regions.noise, axis1=1, axis2=2) - regions.noise.sum(axis=(1, 2)) / points
-    sigma2 = regions.residual / ((regions.voxels - 1) * points)
-    return sigma2 * centred / (points * regions.mean.var(axis=1))
+        return slopes @ traces.reshape(count, 12, 12) @ slopes.mT / 2
 
 
 def _penalised(

@@ -6,7 +6,6 @@ robust model, a nugget in B.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,34 +13,13 @@ from linkwise.arrays import Array, DeviceArray
 from linkwise.compute.device import Device
 from linkwise.methods.reml.kernels import gaussian, log_determinant, matern, total
 from linkwise.methods.reml.newton import minimise
+from linkwise.methods.reml.records import Reduced, Voxels
 
 START = np.log([0.6, 1.0, 0.6, 0.5])
 LOW = np.log([0.01, 1e-4, 0.02, 1e-4])
 HIGH = np.log([10.0, 1e5, 6.0])
 ROBUST_HIGH = np.log([10.0, 10.0, 1.5, 10.0])
 """The noise variance stays off zero, and a field that is white in time is left to the nugget."""
-
-
-@dataclass(frozen=True)
-class Voxels:
-    series: Array
-    """Voxels × time points."""
-    places: Array
-    """Voxels × 3, in voxels of the smallest side."""
-
-
-@dataclass(frozen=True)
-class Reduced:
-    """All that the pair likelihood needs of each region in a batch."""
-
-    mean: Array
-    """The generalised-least-squares mean series."""
-    noise: Array
-    """Its covariance, over σ²."""
-    residual: Array
-    """The sum of squares around it."""
-    log_determinant: Array
-    voxels: Array
 
 
 class Batch:

@@ -39,7 +39,7 @@ def summarise(
     z, error, state = pairs["z"], pairs["z_error"], regions["status"].astype(str)
     first, second = np.triu_indices(len(state), 1)
     rho, margin = np.tanh(z), special.ndtri(0.5 + interval / 2) * error
-    p = 2 * special.ndtr(-np.abs(z) / error)
+    p = 2 * special.ndtr(-np.abs(pairs["score"]))
     q, misfit = fdr(p, dependent=True), regions["noise_share"] >= MISFIT
     missing = np.isnan(regions["voxels"])
     status = np.select(

@@ -44,6 +44,6 @@ def tasks(study: Study, power: Power) -> Iterator[Task]:
         seconds=2
         + sum(3e-7 * power.draws * (1.5 * min(f, 6) ** 3) ** 2 for f in power.fwhm_voxels or [4]),
         memory_mb=200,
-        threaded=max(power.fwhm_voxels, default=0) > 4 or bool(pilot),
+        threaded=True,
         summaries=[layout.POWER_SUMMARY],
     )

@@ -64,7 +64,7 @@ def tasks(study: Study) -> Iterator[Task]:
             "clean_regions",
             cleaning(study) | parcellation(study),
             records(study.scans),
-            disk_mb=8e-6 * study.volumes * len(study.regions),
+            disk_mb=16e-6 * study.volumes * len(study.regions),
             **reading(study, study.region_voxels or 4 * len(study.regions)),
         )
     if study.grid:

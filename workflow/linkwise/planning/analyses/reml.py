@@ -56,7 +56,7 @@ def tasks(study: Study, reml: Reml) -> Iterator[Task]:
         "reml_pairs",
         reml.model_dump(include={"model", "matern", "joint"}) | {"shards": list(first)},
         each | {"shard": second},
-        seconds=1 + pairs / len(second) * (0.002 + 3e-8 * points**3) * (50 if reml.joint else 1),
+        seconds=1 + pairs / len(second) * (0.008 + 3e-8 * points**3) * (50 if reml.joint else 1),
         memory_mb=300 + 3 * stored_mb,
         disk_mb=3e-5 * pairs / len(second),
         threaded=pairs > 2000 * len(second),

@@ -40,7 +40,7 @@ def section(run: Run) -> Section:
     )
     part.methods.append(
         "The Student-t spatial score-driven model (Gasperoni et al., 2021) was fitted to each subject's "
-        f"standardised region series by maximum likelihood, with {summary['weights']} as spatial weights. "
+        f"standardised region series, without a low-pass filter, by maximum likelihood, with {summary['weights']} as spatial weights. "
         f"Activations were residuals above {rule} at 1 − α/2R, with α = {settings['level']:g} and R regions."
     )
     return part
@@ -53,7 +53,7 @@ def _example(run: Run, scan: str, subject: str) -> list[Picture]:
     )
     names, active = regions.text("region").tolist(), state["residuals"] > state["thresholds"]
     top = int(np.nanargmax(np.fmax.reduce(state["residuals"] / state["thresholds"], axis=0)))
-    series = load(layout.at(layout.REGIONS, scan=scan), ["series"])["series"][:, top]
+    series = load(layout.at(layout.REGIONS, scan=scan), ["wideband"])["wideband"][:, top]
     figure, axes = drawing.panels(2, 1.7, 1)
     for panel, values, label in zip(
         axes, (series / series.std(), state["residuals"][:, top]), ("series", "residual")
@@ -92,23 +92,21 @@ def _example(run: Run, scan: str, subject: str) -> list[Picture]:
     raster = drawing.picture(
         figure, f"{subject}: all activations, and their overlap between regions."
     )
-    return [*_parameters(run, regions, subject), trace, raster]
+    return [_parameters(run, regions, subject), trace, raster]
 
 
-def _parameters(run: Run, regions: Results, subject: str) -> list[Picture]:
-    centres, (figure, axes) = run.centres(regions.text("region")), drawing.panels(2, 3.0)
-    for panel, key, title in zip(
-        axes, ("scale", "kappa"), ("noise scale, exp λ", "filter gain, κ")
-    ):
-        if centres is None:
-            panel.errorbar(
-                np.arange(len(regions)),
-                regions[key],
-                1.96 * regions[f"{key}_se"],
-                fmt=".",
-                linewidth=0.5,
-            )
-            panel.set(title=title, xlabel="region")
-        else:
-            drawing.draw_markers(panel, centres, regions[key], title)
-    return [drawing.picture(figure, f"{subject}, the first subject: each region's parameters.")]
+def _parameters(run: Run, regions: Results, subject: str) -> Picture:
+    titles = {"scale": "noise scale, exp λ", "kappa": "filter gain, κ"}
+    caption = f"{subject}, the first subject: each region's parameters."
+    fitted = np.isfinite(regions["scale"])
+    if (centres := run.centres(regions.text("region")[fitted])) is not None:
+        return drawing.markers(
+            centres, {text: regions[key][fitted] for key, text in titles.items()}, caption
+        )
+    figure, axes = drawing.panels(2, 2.4)
+    for panel, (key, title) in zip(axes, titles.items()):
+        panel.errorbar(
+            range(len(regions)), regions[key], 1.96 * regions[f"{key}_se"], fmt=".", linewidth=0.5
+        )
+        panel.set(title=title, xlabel="region")
+    return drawing.picture(figure, f"{caption} Bars are 95% intervals.")

@@ -66,7 +66,7 @@ def _finding(
         f"{count(summary['significant_links'], 'link')} and {count(len(found), 'cluster')} pass "
         f"family-wise correction at {run.alpha:g} by {how}."
     )
-    for at in found[:3]:
+    for at in found[:3].tolist():
         ends = [
             name if (name := clusters.text(f"region{end}")[at]) != "n/a"
             else "({:.0f}, {:.0f}, {:.0f}) mm".format(*(clusters[a + end][at] for a in "xyz"))

@@ -51,7 +51,12 @@ def section(run: Run) -> Section:
             np.triu(pair_matrix(table, found * 1.0, names) > 0) & ~np.isnan(matrix)
         )
         axes[1].scatter(
-            marked[:, 1], marked[:, 0], s=min(12, 400 / len(names)), c="black", linewidths=0
+            marked[:, 1],
+            marked[:, 0],
+            s=min(20, 700 / len(names)),
+            c="white",
+            edgecolors="black",
+            linewidths=0.4,
         )
         caption = f"{label}. Dots above the diagonal mark q ≤ {run.alpha:g}."
         part.items.append(drawing.picture(figure, caption))

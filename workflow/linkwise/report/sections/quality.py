@@ -1,6 +1,7 @@
 """The report's section on QC and exclusions."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,11 @@ def section(run: Run) -> Section:
 def _by_group(run: Run, qc: Results, part: Section) -> None:
     measures = [name for name in PLOTTED if np.isfinite(qc[name]).any()]
     row_of = {scan: row for row, scan in enumerate(run.settings["scans"])}
-    everyone = {"name": "All subjects", "levels": ["all"], "scans": run.settings["cohort"]}
+    everyone: dict[str, Any] = {
+        "name": "All subjects",
+        "levels": ["all"],
+        "scans": run.settings["cohort"],
+    }
     for contrast in run.contrasts.values() or [everyone | {"tested": [0] * len(everyone["scans"])}]:
         rows, tested = [row_of[scan] for scan in contrast["scans"]], np.array(contrast["tested"])
         figure, panels = drawing.panels(len(measures), 2.4)
@@ -75,7 +80,7 @@ def _by_group(run: Run, qc: Results, part: Section) -> None:
                     axes.hlines(np.median(known), at - 0.3, at + 0.3, color=drawing.RED)
             if levels:
                 labels = [
-                    f"{drawing.short(x)} (n = {np.sum(tested == at)})"
+                    f"{drawing.short(str(x))} (n = {np.sum(tested == at)})"
                     for at, x in enumerate(levels)
                 ]
                 axes.set_xticks(range(len(levels)), labels)

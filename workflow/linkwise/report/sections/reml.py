@@ -48,6 +48,6 @@ def section(run: Run) -> Section:
         "Each subject's inter-regional correlations were estimated by two-stage restricted maximum "
         f"likelihood in the mixed model of Zhang et al., 2022, with a Matérn {settings['matern']} kernel, from "
         f"{series} of unsmoothed voxels without the band-pass filter.{robust * (settings['model'] == 'robust')} "
-        "Wald tests on the Fisher z scale were corrected for false discovery rate (Benjamini & Yekutieli, 2001)."
+        "Score tests of zero correlation were corrected for false discovery rate (Benjamini & Yekutieli, 2001)."
     )
     return part

@@ -1,42 +1,18 @@
-"""Both stages for a whole subject, with a status for every region and pair."""
+"""Stage 1 for many regions, with a status for each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
 from linkwise.arrays import Array
 from linkwise.compute.device import CPU, Device
 from linkwise.compute.threads import batches, workers
-from linkwise.methods.reml.pair import PairFits, Pairs, noise_share
 from linkwise.methods.reml.prepare import choose_stride, spline_basis, thinned
-from linkwise.methods.reml.region import Batch, Reduced, Voxels, fit_regions
+from linkwise.methods.reml.records import Stage1, Voxels, noise_share
+from linkwise.methods.reml.region import Batch, fit_regions
 
 FEWEST_VOXELS, FEWEST_POINTS = 4, 10
-HOST_BATCH_BYTES = 2**21
-"""The size of one stack of M × M matrices on the host, where it should stay in cache."""
-
-
-@dataclass(frozen=True)
-class Stage1:
-    """One row per region. Rows that were not fitted are NaN, and ``status`` says why."""
-
-    status: Array
-    stride: Array
-    theta: Array
-    average: Array
-    """The plain average of all the region's voxels."""
-    fixed: Array
-    """The spline fit of its mean series."""
-    noise_share: Array
-    mean: Array
-    noise: Array
-    residual: Array
-    log_determinant: Array
-    voxels: Array
-
-    def reduced(self, rows: Array) -> Reduced:
-        return Reduced(*(getattr(self, field.name)[rows] for field in fields(Reduced)))
 
 
 def stage1(
@@ -122,44 +98,3 @@ def _prepare(
     if min(mean.std(), (values[rows] - mean).std()) < 1e-5 * scale:
         return "degenerate", None
     return "ok", Voxels(values[rows], indices[rows] * spacing / spacing.min())
-
-
-def stage2(
-    regions: Stage1,
-    time: Array,
-    pairs: Array,
-    *,
-    model: str = "robust",
-    joint: tuple[dict[int, Voxels], str] | None = None,
-    threads: int | None = None,
-    device: Device = CPU,
-) -> PairFits:
-    """Fit the pairs × 2 regions. ``joint`` holds stage 1's voxels and the Matérn order."""
-    result = PairFits(*np.full((2, len(pairs)), np.nan), np.zeros(len(pairs), bool))
-    possible = np.flatnonzero(~np.isnan(regions.voxels[pairs]).any(axis=1))
-    if not len(possible):
-        return result
-    rows, renumbered = np.unique(pairs[possible], return_inverse=True)
-    prepared = Pairs(device, regions.reduced(rows), time, model)
-
-    def fit(span: range) -> None:
-        at = slice(span.start, span.stop)
-        if joint:
-            from linkwise.methods.reml.joint import fit_jointly  # SciPy's optimisers load slowly.
-
-            pair = pairs[possible[span.start]]
-            fits = fit_jointly(
-                [joint[0][row] for row in pair], regions.theta[pair, :3], time, joint[1]
-            )
-        else:
-            fits = prepared.fit(renumbered[at])
-        for name, values in vars(fits).items():
-            getattr(result, name)[possible[at]] = values
-
-    stack = HOST_BATCH_BYTES if device.is_host else device.budget(2**30) // 60
-    with workers(threads if device.is_host else 1) as run:
-        run(
-            fit,
-            batches(range(len(possible)), 1 if joint else max(stack // (8 * len(time) ** 2), 1)),
-        )
-    return result
