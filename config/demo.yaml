@@ -11,17 +11,17 @@ contrasts:
   patients: {test: diagnosis, reference: control, covariates: [age, site], blocks: site}
 
 bwas: {permutations: 500, shards: 2}
-voxelwise: {permutations: 200, components: 3, sites: site, splits: 100}
-power: {fwhm_voxels: [3, 4], effect_sizes: [0.2, 0.4]}
+voxelwise: {permutations: 200, components: 2, sites: site, splits: 10}
+power: {fwhm_voxels: [3, 4], effect_sizes: [0.2, 0.4], draws: 1000}
 edges: {measures: [pearson, partial, reml, dice], permutations: 1000}
 reml: {}
-lowrank: {factors: [diagnosis], nodes: [3, 4, 3], blocks: site, permutations: 200}
+lowrank: {factors: [diagnosis], nodes: [4, 5, 4], blocks: site, permutations: 100}
 jgl:
   factors: [diagnosis, sex]
   reference: {diagnosis: control}
   blocks: site
   sparsity: 0.1
   similarity: {diagnosis: 0.02, sex: 0.05}
-  permutations: 200
+  permutations: 100
 change: {sessions: [pre, post]}
 activations: {rule: student}

@@ -93,7 +93,10 @@ def file(tmp_path):
 
 
 def test_case_and_codes_in_headers_and_levels(file):
-    text = "Participant ID\tDX\tSITE_ID\tiq\tsex\n1\t1\t7\t-9999\tf\n2\t2.0\t8\t90\tF \n3\t2\t9\t-1\tF\n"
+    text = (
+        "Participant ID\tDX\tSITE_ID\tiq\tsex\n1\t1\t7\t-9999\tf\n2\t2.0\t8\t90\tF "
+        "\n3\t2\t9\t-1\tF\n"
+    )
     people = Phenotypes(
         file(text),
         problems := Problems(),

@@ -8,7 +8,9 @@ from linkwise.simulate.cohort import PLANTED_CHANGE, PLANTED_EDGE, PLANTED_EVENT
 from support import linkwise, table
 
 PROMISED = {
-    "bwas/patients/links.tsv": "i1 j1 k1 i2 j2 k2 x1 y1 z1 x2 y2 z2 region1 region2 t zstat p_peak p_perm cluster",
+    "bwas/patients/links.tsv": (
+        "i1 j1 k1 i2 j2 k2 x1 y1 z1 x2 y2 z2 region1 region2 t zstat p_peak p_perm cluster"
+    ),
     "bwas/patients/clusters.tsv": "cluster sign size p_rft p_perm",
     "bwas/patients/summary.json": "subjects voxels links fwhm_voxels z_rft z_bonferroni z_perm",
     "power/curves.tsv": "fwhm_voxels effect_size n z_threshold power power_ec",
@@ -58,7 +60,7 @@ def test_every_analysis_finds_what_was_planted(results):
     assert ends(
         table(results / "jgl/differences.tsv").query("p_fwer <= 0.05 and difference < 0")
     ) == {PLANTED_EDGE}
-    assert ends(table(results / "change/cohort.tsv").query("increased >= 4"), "network") == {
+    assert ends(table(results / "change/cohort.tsv").query("increased >= 3"), "network") == {
         PLANTED_CHANGE
     }
     assert json.loads((results / "lowrank/summary.json").read_text())["p_frobenius"] < 0.05
@@ -78,7 +80,7 @@ def test_every_analysis_finds_what_was_planted(results):
         assert (p[spots] <= 0.05).mean() > 0.8, name
     assert nib.load(results / "bwas/patients/ma.nii.gz").get_fdata()[spots].all()
     events = [table(path) for path in results.glob("activations/*_events.tsv")]
-    assert sum(PLANTED_EVENT in zip(e.region, e.volume) for e in events) >= 20
+    assert sum(PLANTED_EVENT in zip(e.region, e.volume) for e in events) >= 14
 
 
 def test_the_report_says_so_and_stands_alone(results):

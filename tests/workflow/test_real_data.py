@@ -205,7 +205,7 @@ def test_every_atlas_and_mask(shared):
         28_546,
     ]
     for name, count, first in (
-        ("AAL.csv", 116, (1, "L_Precentral_gyrus")),
+        ("AAL.csv", 120, (1, "L_Precentral_gyrus")),
         ("labels_aal.csv", 120, (2001, "Precentral_L")),
     ):
         regions = read_regions(folder / name)

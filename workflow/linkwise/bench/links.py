@@ -86,7 +86,7 @@ def memory(device: str) -> Iterator[Figure]:
 
 
 def voxelwise(device: str) -> Iterator[Figure]:
-    """The flop count is 2 × voxels² × subjects × (volumes + subjects): correlations and Gram matrices."""
+    """Correlations and Gram matrices take 2 × voxels² × subjects × (volumes + subjects) flops."""
     chosen, threads = choose_device(device), available_cores()
 
     def gather(cohort: MemoryCohort, permutations: int) -> list:

@@ -1,6 +1,7 @@
 """The ``linkwise`` command."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -72,6 +73,8 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Labels may exceed the locale.
     top = parser()
     options, rest = top.parse_known_args(arguments)
     if rest and not options.workflow:

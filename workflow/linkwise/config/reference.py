@@ -36,14 +36,16 @@ def _describe(section: type[BaseModel], path: str) -> Iterator[str]:
         for name, f in section.model_fields.items()
         for inner in sections_in(f.annotation)
     }
-    yield f"## {f'`{path}`' if path else 'Top level'}\n\n{section.__doc__}\n\n| key | default | meaning |\n|---|---|---|"
+    title = f"`{path}`" if path else "Top level"
+    yield f"## {title}\n\n{section.__doc__}\n\n| key | default | meaning |\n|---|---|---|"
     for name, field in section.model_fields.items():
         if name not in nested:
             choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
             meaning = f"{field.description}{f' Choices: {choices}.' * (', ' in choices)}".replace(
                 "|", r"\|"
             )
-            yield f"| `{name}` | {'required' if field.is_required() else _shown(field.default)} | {meaning} |"
+            default = "required" if field.is_required() else _shown(field.default)
+            yield f"| `{name}` | {default} | {meaning} |"
     yield ""
     for name, inner in nested.items():
         yield from _describe(

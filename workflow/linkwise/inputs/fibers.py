@@ -18,8 +18,9 @@ def read_fibers(
     table, size = read_table(path, encoding, peek=peek), len(regions)
     if has_text(table.rows[0][1:]) or table.length == size + 1:
         table.take_header()
-    first = table.rows[0][0]
-    named_rows = has_text([first]) or table.width == size + 1 == table.length + 1
+    named_rows = (
+        all(has_text(row[:1]) for row in table.rows) or table.width == size + 1 == table.length + 1
+    )
     columns = list(range(named_rows, table.width))
     if (table.length, len(columns)) != (size, size):
         raise InputError(

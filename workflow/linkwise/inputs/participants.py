@@ -51,11 +51,7 @@ class Phenotypes:
     ) -> None:
         self.table, self.problems = read_table(path, encoding, sheet=sheet), problems
         self.table.take_header()
-        if self.table.guessed_encoding:
-            problems.warn(
-                f"{path.name} is not Unicode and was read as Windows-1252. "
-                "If its labels look wrong, set data.encoding."
-            )
+        self.table.warn_if_guessed(problems)
         if (column := self.table.find(id_column)) is None:
             raise InputError(
                 f"{path} has no column '{id_column}'. Name the column of ids in participants.id; "

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from linkwise.errors import InputError, some
+from linkwise.errors import InputError, Problems, some
 from linkwise.inputs.tables import Table, read_table
 from linkwise.inputs.text import MISSING, fold, looks_numeric
 from linkwise.limits import refuse_above
@@ -21,9 +21,12 @@ class Region:
     centre: list[float] | None = None
 
 
-def read_regions(path: Path, encoding: str | None = None) -> list[Region]:
+def read_regions(
+    path: Path, encoding: str | None = None, problems: Problems | None = None
+) -> list[Region]:
     """Read a table of index and name. Without a header these are its first two columns."""
     table = read_table(path, encoding)
+    table.warn_if_guessed(problems or Problems())
     refuse_above("regions", table.length, path)
     if looks_numeric(table.rows[0][0]):
         table.header = ["index", "name", *[""] * table.width][: table.width]
@@ -42,8 +45,8 @@ def read_regions(path: Path, encoding: str | None = None) -> list[Region]:
     _add_details(regions, table)
     background = MISSING | {"background", "unknown", "none", "0"}
     regions = [r for r in regions if not (r.index == 0 and fold(r.name) in background)]
-    for what in ("index", "name"):
-        refuse_repeats([getattr(region, what) for region in regions], f"{path}: the {what}")
+    refuse_repeats([region.index for region in regions], f"{path}: the index")
+    refuse_repeats([_key(region.name) for region in regions], f"{path}: the name")
     return regions
 
 
@@ -70,9 +73,9 @@ def match_columns(
     """Each column's region: by name, else by index, else by position. None for an unlisted one."""
     if labels:
         refuse_repeats(labels, f"{path}: the column")
-        names = {fold(region.name): at for at, region in enumerate(regions)}
+        names = {_key(region.name): at for at, region in enumerate(regions)}
         indices = {str(region.index): at for at, region in enumerate(regions)}
-        found = [names.get(fold(label), indices.get(label)) for label in labels]
+        found = [names.get(_key(label), indices.get(label)) for label in labels]
         counting = any(labels == [str(n + first) for n in range(width)] for first in (0, 1))
         strangers = sum(at is None for at in found)
         if not strangers or (strangers < width and not (counting and width == len(regions))):
@@ -83,3 +86,7 @@ def match_columns(
             f"({some((region.name for region in regions), 3)}). Each column must be a region."
         )
     return list(range(width))
+
+
+def _key(name: str) -> str:
+    return fold(name.replace("_", " "))

@@ -13,7 +13,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from linkwise.arrays import Array
-from linkwise.errors import InputError, some, suggest
+from linkwise.errors import InputError, Problems, some, suggest
 from linkwise.inputs.text import (
     MISSING,
     decimal_mark,
@@ -45,6 +45,13 @@ class Table:
     @property
     def width(self) -> int:
         return len(self.header or self.rows[0])
+
+    def warn_if_guessed(self, problems: Problems) -> None:
+        if self.guessed_encoding:
+            problems.warn(
+                f"{self.path.name} is not Unicode and was read as Windows-1252. "
+                "If its labels look wrong, set data.encoding."
+            )
 
     def take_header(self) -> None:
         self.header, self.length = self.rows.pop(0), self.length - 1

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -39,7 +40,7 @@ def read_bytes(path: Path) -> bytes:
 def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str, bool]:
     """The text, and whether its code page had to be guessed."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if marked is None and b"\0" in content[:200]:
+    if marked is None and content[:200].count(0) > len(content[:200]) / 5:
         marked = (
             "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
         )
@@ -52,12 +53,14 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str
             raise InputError(f"data.encoding: '{name}' is not a known code page.") from None
         if "\0" not in text:
             return text, name == "cp1252" and encoding is None
-    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8, CSV or xlsx.")
+    raise InputError(
+        f"{path} is not text in a known encoding. Save it as UTF-8, or set data.encoding."
+    )
 
 
 def fold(text: str) -> str:
-    """The form in which names are compared: without case or stray spaces."""
-    return " ".join(text.split()).casefold()
+    """The form in which names are compared: without case, stray spaces or a full stop."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold().rstrip(".") or text
 
 
 def looks_numeric(cell: str) -> bool:

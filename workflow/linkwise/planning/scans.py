@@ -92,9 +92,9 @@ class ScanFinder:
         assert self.config.participants
         if absent and self.config.participants.without_scan == "error":
             self.problems.error(
-                f"no scan for {some(f'sub-{subject}' for subject in absent)} "
-                f"(looked for {fill(pattern, Found(Path(), absent[0]))}). Restore the files, remove "
-                "the rows, or set participants: {file: ..., without_scan: skip}."
+                f"no scan for {some(f'sub-{subject}' for subject in absent)} (looked for "
+                f"{fill(pattern, Found(Path(), absent[0]))}). Restore the files, remove the rows, "
+                "or set participants: {file: ..., without_scan: skip}."
             )
         for subject in absent:
             self.exclude("all", f"sub-{subject}", "no scan")

@@ -49,7 +49,7 @@ def settle_regions(study: Study) -> None:
     """The regions table first, then whatever else the atlas or the series' headers hold."""
     data = study.config.data
     if data.regions:
-        study.regions = read_regions(Path(data.regions), data.encoding)
+        study.regions = read_regions(Path(data.regions), data.encoding, study.problems)
     if data.timeseries:
         _add_series_columns(study)
     if data.atlas:

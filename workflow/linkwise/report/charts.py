@@ -16,7 +16,7 @@ def chart(
     level: float | None = None,
     diagonal: bool = False,
 ) -> Picture:
-    """A panel for each combination of ``panels``, and in it a line for each of ``lines`` and ``y``."""
+    """A panel per combination of ``panels``, with a line for each of ``lines`` and ``y``."""
 
     def grouped(some: list[dict[str, Any]], keys: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
         groups: dict[str, list[dict[str, Any]]] = {}

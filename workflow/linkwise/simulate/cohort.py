@@ -29,11 +29,11 @@ PLANTED_EVENT = ("Central_Inf_L", 60)
 
 @dataclass(frozen=True)
 class ToyCohort:
-    subjects: int = 24
+    subjects: int = 16
     volumes: int = 150
     spacing: float = 11.0
     """Millimetres per voxel."""
-    followed: int = 6
+    followed: int = 4
     """Subjects who also have a second session."""
     amplitude: float = 2.5
     """Of the planted spots' signal, in units of the noise."""

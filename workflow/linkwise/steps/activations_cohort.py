@@ -49,9 +49,8 @@ def run(job: Job) -> None:
         "nu ran off to infinity, so the residuals are as light-tailed as Gaussian ones, in {}.": lambda fit: (
             "nu" in (fit["boundary"] or ())
         ),
-        "kappa is at zero, or at the limit to which low-passed series push it, for some region in {}.": lambda fit: (
-            "kappa" in (fit["boundary"] or ())
-        ),
+        "kappa is at zero, or at the limit to which low-passed series push it, for some region "
+        "in {}.": lambda fit: "kappa" in (fit["boundary"] or ()),
         "rho, phi or a scale is on its boundary in {}.": lambda fit: (
             set(fit["boundary"] or ()) - {"nu", "kappa"}
         ),

@@ -44,7 +44,10 @@ def run(job: Job) -> None:
         },
     )
     names, untested = np.array(job["names"]), np.isnan(differences).sum()
-    warning = f"change: {untested} of {differences.size} tests are n/a, as their networks have too few usable regions."
+    warning = (
+        f"change: {untested} of {differences.size} tests are n/a, as their networks have too few "
+        "usable regions."
+    )
     write_json(
         job.path(layout.CHANGE_SUMMARY),
         {

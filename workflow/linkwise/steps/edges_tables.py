@@ -55,7 +55,8 @@ def run(job: Job) -> None:
             "permutations": len(fit["null_t"]),
             "t_fwer": critical_value(fit["null_t"], alpha),
             "warnings": [
-                f"{name}: {untested} edges are missing in a subject or equal in all, and have no test."
+                f"{name}: {untested} edges are missing in a subject or equal in all, and have no "
+                "test."
             ]
             * bool(untested),
         },

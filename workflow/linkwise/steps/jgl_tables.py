@@ -48,7 +48,8 @@ def run(job: Job) -> None:
     write_rows(job.path(layout.JGL_PATH), (dict(zip(about, row)) for row in fit["path"]), about)
     if not fit["converged"]:
         warnings.append(
-            f"the fit did not converge in {fit['iterations']} iterations. Raise max_iterations or the sparsity"
+            f"the fit did not converge in {fit['iterations']} iterations. Raise max_iterations or "
+            "the sparsity"
         )
     if unfinished := np.count_nonzero(null[..., 1] == 0):
         warnings.append(f"{unfinished} permuted fits did not converge")

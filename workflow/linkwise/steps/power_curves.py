@@ -63,8 +63,8 @@ def _pilot(job: Job) -> tuple[list[float], list[float], list[str]]:
         summary["subjects"]
     )
     warning = (
-        "power: effect sizes picked from a pilot's peaks are too large, so the samples they call for "
-        "are too small. The curve at half the pilot's effect is the safer guide."
+        "power: effect sizes picked from a pilot's peaks are too large, so the samples they call "
+        "for are too small. The curve at half the pilot's effect is the safer guide."
     )
     effects = [float(f"{value:.2g}") for value in (effect / 2, effect)]
     return (

@@ -41,12 +41,13 @@ def run(job: Job) -> None:
     warnings = cohort["warnings"]
     if separated := np.isnan(maps["p"]).sum():
         warnings.append(
-            f"voxelwise, {job['name']}: the logistic fit separates the groups in {separated:,} voxels, "
-            "which have no p-value. Use test: f, or fewer components."
+            f"voxelwise, {job['name']}: the logistic fit separates the groups in {separated:,} "
+            "voxels, which have no p-value. Use test: f, or fewer components."
         )
     if job["test"] == "logistic" and np.median(maps["components"]) > job["subjects"] / 20:
         warnings.append(
-            f"voxelwise, {job['name']}: the logistic test is liberal with this many components per subject. Use test: f."
+            f"voxelwise, {job['name']}: the logistic test is liberal with this many components "
+            "per subject. Use test: f."
         )
     write_json(
         job.path(layout.VOXELWISE_SUMMARY),

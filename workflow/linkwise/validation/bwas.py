@@ -142,7 +142,9 @@ EXPERIMENTS = {
         4,
         4,
         {
-            "radius": "Of the ball, in voxels; each run relabels 200 subjects of 20 volumes 250 times",
+            "radius": (
+                "Of the ball, in voxels; each run relabels 200 subjects of 20 volumes 250 times"
+            ),
             "fwhm": "Smoothness, in voxels",
             "peak": "Family-wise error of p_peak",
         }

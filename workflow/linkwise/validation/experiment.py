@@ -48,7 +48,7 @@ def seed_from(random: np.random.Generator) -> int:
 
 
 def site_cohort(confounded: bool, per_site: int) -> tuple[Array, Array]:
-    """Groups and sites. If ``confounded``, a quarter of one site and three quarters of the other are in group 1."""
+    """Groups and two sites. If ``confounded``, group 1 is 1/4 of one site and 3/4 of the other."""
     place = np.arange(2 * per_site)
     site = place // per_site
     return (place % 4 < (1 + 2 * site if confounded else 2)).astype(int), site

@@ -64,7 +64,9 @@ EXPERIMENTS = {
         6,
         6,
         {
-            "fwhm": f"Smoothness, in voxels; each run draws {DRAWS} studies from {POOL} new subjects",
+            "fwhm": (
+                f"Smoothness, in voxels; each run draws {DRAWS} studies from {POOL} new subjects"
+            ),
             "effect_size": "γ",
             "n": "Total sample",
             "simulated": "Power in the full simulation",

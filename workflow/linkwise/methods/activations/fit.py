@@ -98,6 +98,8 @@ def score_driven(
     )
     with workers(1):
         theta, free, converged = maximise(model)
+        if not converged:  # Low-passed series lure the search to where the filter is chaotic.
+            theta, free, converged = maximise(model, cautious=True)
         errors, loglik = standard_errors(model, theta, free), model.value(theta)
     nu, scale, count = np.exp(theta[LOG_NU]), np.exp(theta[model.scales]), model.size - (not rho2)
     se = dict(zip(("rho1", "rho2", "phi"), errors)) | {
@@ -136,11 +138,14 @@ def score_driven(
     )
 
 
-def maximise(model: Likelihood, exact_gradient: bool = True) -> tuple[Array, Array, bool]:
+def maximise(
+    model: Likelihood, exact_gradient: bool = True, cautious: bool = False
+) -> tuple[Array, Array, bool]:
     """The estimate, which of its parameters are off their bounds, and whether it converged.
 
     The search runs in units of like curvature, and on κ as a share of (1 + φ)(1 + R/ν), past
-    which the filter would no longer forget its start.
+    which the filter would no longer forget its start. That holds at the average weight α only. A
+    ``cautious`` search keeps κ below 1 + φ, where it holds at every α.
     """
     start, low, high = (
         np.zeros(model.size),
@@ -164,7 +169,7 @@ def maximise(model: Likelihood, exact_gradient: bool = True) -> tuple[Array, Arr
 
     def natural(x: Array) -> tuple[Array, float]:
         theta = x * units
-        gain = 1 + model.regions / np.exp(theta[LOG_NU])
+        gain = 1 if cautious else 1 + model.regions / np.exp(theta[LOG_NU])
         theta[model.kappa] *= gain * (1 + theta[PHI])
         return theta, gain
 
@@ -179,7 +184,7 @@ def maximise(model: Likelihood, exact_gradient: bool = True) -> tuple[Array, Arr
         gradient[model.kappa] *= gain * (1 + theta[PHI])
         return -value / model.volumes, -gradient * units / model.volumes
 
-    options = {"ftol": 1e-12, "gtol": 1e-5, "maxiter": 2000, "maxfun": 10**7, "maxcor": 15}
+    options = {"ftol": 1e-12, "gtol": 1e-5, "maxiter": 500, "maxfun": 10**7, "maxcor": 15}
     bounds = np.column_stack([low, high]) / units[:, None]
     found = minimize(
         loss,

@@ -76,7 +76,8 @@ def change_test(
         "fast_double",
     ):
         raise InputError(
-            "resampler must be blocks, independent or ar1; bootstrap yadb, single, double or fast_double."
+            "resampler must be blocks, independent or ar1; bootstrap yadb, single, double or "
+            "fast_double."
         )
     names = list(dict.fromkeys(str(n) for n in networks if n is not None))
     codes = np.array([-1 if n is None else names.index(str(n)) for n in networks])

@@ -117,7 +117,8 @@ class Frame:
         distinct = energies > 1e-8 * energies[-1]
         if distinct.sum() > len(places) / 2:
             raise InputError(
-                f"{distinct.sum()} basis nodes are too many for {len(places)} voxels. Use fewer nodes."
+                f"{distinct.sum()} basis nodes are too many for {len(places)} voxels. Use fewer "
+                "nodes."
             )
         whiten = np.zeros((size, distinct.sum()))
         whiten[supported] = vectors[:, distinct] / np.sqrt(energies[distinct])

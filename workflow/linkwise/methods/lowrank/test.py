@@ -18,7 +18,7 @@ def fit_both(data: Rotated, cells: Cells) -> tuple[Fit, Fit]:
 
 
 def statistics(groups: Fit, pooled: Fit, voxels: int) -> Array:
-    """Squared distances from the pooled covariance: of the eigenvalues (2.8), and of all entries."""
+    """Squared distances from the pooled covariance: in eigenvalues (2.8), and in all entries."""
     apart = np.linalg.eigvalsh(groups.covariances) - np.linalg.eigvalsh(pooled.covariances)
     return (
         np.array([np.sum(apart**2), np.sum((groups.covariances - pooled.covariances) ** 2)])

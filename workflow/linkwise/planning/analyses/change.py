@@ -28,7 +28,8 @@ def tasks(study: Study, change: Change) -> Iterator[Task]:
             paired[subject] = [own[key] for key in wanted]
     if not paired:
         raise InputError(
-            f"no subject has both sessions ({some(change.sessions)}). Is {{session}} in the pattern?"
+            f"no subject has both sessions ({some(change.sessions)}). Is {{session}} in the "
+            "pattern?"
         )
     shortest = min(scan.retained for scan in study.scans)
     if (

@@ -23,8 +23,9 @@ def section(run: Run) -> Section:
                 totals[name] += times
         busiest = max(totals, key=lambda name: totals[name])
         part.findings.append(
-            f"In {count(len(fitted), 'subject')}, the median fit has ρ₁ = {rho}, φ = {phi} and ν = {nu}, with {events} "
-            f"activations. {busiest} is active most often ({totals[busiest]:,.0f} of {sum(totals.values()):,.0f})."
+            f"In {count(len(fitted), 'subject')}, the median fit has ρ₁ = {rho}, φ = {phi} and ν "
+            f"= {nu}, with {events} activations. {busiest} is active most often "
+            f"({totals[busiest]:,.0f} of {sum(totals.values()):,.0f})."
         )
         part.items += _example(
             run, run.settings["cohort"][fitted[0]], table.text("participant_id")[fitted[0]]
@@ -39,9 +40,10 @@ def section(run: Run) -> Section:
         else "the fitted Student-t quantile"
     )
     part.methods.append(
-        "The Student-t spatial score-driven model (Gasperoni et al., 2021) was fitted to each subject's "
-        f"standardised region series, without a low-pass filter, by maximum likelihood, with {summary['weights']} as spatial weights. "
-        f"Activations were residuals above {rule} at 1 − α/2R, with α = {settings['level']:g} and R regions."
+        "The Student-t spatial score-driven model (Gasperoni et al., 2021) was fitted to each "
+        "subject's standardised region series, without a low-pass filter, by maximum likelihood, "
+        f"with {summary['weights']} as spatial weights. Activations were residuals above {rule} "
+        f"at 1 − α/2R, with α = {settings['level']:g} and R regions."
     )
     return part
 

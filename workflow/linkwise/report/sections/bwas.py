@@ -62,9 +62,9 @@ def _finding(
         ("permutation", "p_perm") if summary["permutations"] else ("random field theory", "p_rft")
     )
     text = (
-        f"{contrast['name']}: of {summary['links']:,} voxel pairs in {summary['subjects']} subjects, "
-        f"{count(summary['significant_links'], 'link')} and {count(len(found), 'cluster')} pass "
-        f"family-wise correction at {run.alpha:g} by {how}."
+        f"{contrast['name']}: of {summary['links']:,} voxel pairs in {summary['subjects']} "
+        f"subjects, {count(summary['significant_links'], 'link')} and "
+        f"{count(len(found), 'cluster')} pass family-wise correction at {run.alpha:g} by {how}."
     )
     for at in found[:3].tolist():
         ends = [
@@ -73,7 +73,8 @@ def _finding(
             for end in "12"
         ]  # fmt: skip
         text += (
-            f" Connectivity between {ends[0]} and {ends[1]} is {direction(contrast, clusters['sign'][at])} "
+            f" Connectivity between {ends[0]} and {ends[1]} is "
+            f"{direction(contrast, clusters['sign'][at])} "
             f"({count(int(clusters['size'][at]), 'link')}, p = {number(clusters[column][at])})."
         )
     return text
@@ -113,7 +114,10 @@ def _manhattan(run: Run, name: str, links: Results, summary: dict[str, Any]) -> 
     axes.set_xticks(labelled, labels, rotation=90, fontsize=7.5)
     axes.set(xlim=(-0.6, len(names) - 0.4), ylabel="−log₁₀ p, uncorrected")
     figure.legend(loc="outside upper center", ncols=3)
-    caption = f"{name}: links with |z| ≥ {summary['cdt']:g}, under the region of each end. Lines mark the family-wise thresholds."
+    caption = (
+        f"{name}: links with |z| ≥ {summary['cdt']:g}, under the region of each end. Lines mark "
+        "the family-wise thresholds."
+    )
     return drawing.picture(figure, caption)
 
 
@@ -124,12 +128,12 @@ def _methods(run: Run, name: str, summary: dict[str, Any]) -> str:
     }[run.config["bwas"]["clusters"]]
     permutations = summary["permutations"]
     return (
-        f"For {name}, the Fisher z of each of the {summary['links']:,} pairs of {summary['voxels']:,} "
-        f"voxels was tested in {summary['subjects']} subjects (Gong et al., 2018). Links of one sign "
-        f"with |z| ≥ {summary['cdt']:g} {rule} formed clusters. Family-wise error was controlled at "
-        f"{run.alpha:g}, two-sided, for peaks by the smaller of the random field and Bonferroni "
-        "p-values and for cluster sizes by random field theory (estimated FWHM "
-        f"{number(summary['fwhm_voxels'])} voxels)"
+        f"For {name}, the Fisher z of each of the {summary['links']:,} pairs of "
+        f"{summary['voxels']:,} voxels was tested in {summary['subjects']} subjects (Gong et al., "
+        f"2018). Links of one sign with |z| ≥ {summary['cdt']:g} {rule} formed clusters. "
+        f"Family-wise error was controlled at {run.alpha:g}, two-sided, for peaks by the smaller "
+        "of the random field and Bonferroni p-values and for cluster sizes by random field "
+        f"theory (estimated FWHM {number(summary['fwhm_voxels'])} voxels)"
         + (
             f", and for both by {permutations:,} permutations (Winkler et al., 2014)."
             if permutations

@@ -24,15 +24,18 @@ def section(run: Run) -> Section:
     summary, table = run.summary(layout.CHANGE_SUMMARY), run.table(layout.CHANGE_COHORT)
     (before, after), changed = settings["sessions"], table["increased"] + table["decreased"]
     text = (
-        f"From {before} to {after}, {summary['subjects_with_change']} of {count(summary['subjects'], 'subject')} "
-        f"changed in some pair of networks at q ≤ {run.alpha:g}."
+        f"From {before} to {after}, {summary['subjects_with_change']} of "
+        f"{count(summary['subjects'], 'subject')} changed in some pair of networks at q ≤ "
+        f"{run.alpha:g}."
     )
     if changed.any():
         top = np.argmax(changed)
         one, other = (table.text(f"network{end}")[top] for end in "12")
         text += (
-            f" Most often it was {f'within {one}' if one == other else f'between {one} and {other}'}: "
-            f"{table['increased'][top]:.0f} rose and {table['decreased'][top]:.0f} fell (mean change {number(table['difference'][top])})."
+            " Most often it was "
+            f"{f'within {one}' if one == other else f'between {one} and {other}'}: "
+            f"{table['increased'][top]:.0f} rose and {table['decreased'][top]:.0f} fell (mean "
+            f"change {number(table['difference'][top])})."
         )
     part.findings.append(text)
     names, (figure, axes) = pair_names(table, "network"), drawing.panels(2, 3.0)
@@ -56,9 +59,10 @@ def section(run: Run) -> Section:
         listing("From change/cohort.tsv", table, columns, np.argsort(-changed, kind="stable"))
     )
     part.methods.append(
-        f"In each subject, the change from {before} to {after} in mean correlation within and between networks was "
-        f"tested by the {BOOTSTRAPS[settings['bootstrap']]} bootstrap of {RESAMPLERS[settings['resampler']]}, with "
-        f"{settings['samples']:,} null pairs (Bellec et al., 2008), and corrected for false discovery rate over "
-        "network pairs (Benjamini & Hochberg, 1995)."
+        f"In each subject, the change from {before} to {after} in mean correlation within and "
+        f"between networks was tested by the {BOOTSTRAPS[settings['bootstrap']]} bootstrap of "
+        f"{RESAMPLERS[settings['resampler']]}, with {settings['samples']:,} null pairs (Bellec et "
+        "al., 2008), and corrected for false discovery rate over network pairs (Benjamini & "
+        "Hochberg, 1995)."
     )
     return part

@@ -71,15 +71,16 @@ def section(run: Run) -> Section:
             measure == "partial"
         )
         part.methods.append(
-            f"For {contrast['name']}, the {summary['measure']}{shrunk} was tested on {summary['edges']:,} "
-            f"edges among {summary['regions']} regions in {summary['subjects']} subjects."
+            f"For {contrast['name']}, the {summary['measure']}{shrunk} was tested on "
+            f"{summary['edges']:,} edges among {summary['regions']} regions in "
+            f"{summary['subjects']} subjects."
         )
     part.methods.append(
         "Edges were corrected for false discovery rate (Benjamini & Hochberg, 1995)"
         + (
-            f" and, by {settings['permutations']:,} permutations (Winkler et al., 2014), for family-wise "
-            f"error with the largest |t| and with the network-based statistic at |t| ≥ "
-            f"{settings['nbs_t']:g} (Zalesky et al., 2010)."
+            f" and, by {settings['permutations']:,} permutations (Winkler et al., 2014), for "
+            "family-wise error with the largest |t| and with the network-based statistic at |t| "
+            f"≥ {settings['nbs_t']:g} (Zalesky et al., 2010)."
             if settings["permutations"]
             else "."
         )
@@ -103,6 +104,7 @@ def _finding(
         return f"{text}."
     top = np.nanargmin(table["p"])
     return (
-        f"{text}. The strongest, between {table.text('region1')[top]} and {table.text('region2')[top]}, "
-        f"is {direction(contrast, table['t'][top])} (t = {number(table['t'][top])})."
+        f"{text}. The strongest, between {table.text('region1')[top]} and "
+        f"{table.text('region2')[top]}, is {direction(contrast, table['t'][top])} (t = "
+        f"{number(table['t'][top])})."
     )

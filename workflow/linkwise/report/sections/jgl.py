@@ -90,9 +90,11 @@ def _finding(
     if found:
         # Precision and partial correlation have opposite signs.
         text += (
-            f" The partial correlation of {table.text('region1')[top]} and {table.text('region2')[top]} is "
-            f"{'higher' if table['difference'][top] < 0 else 'lower'} in {table.text('level')[top]} than in "
-            f"{table.text('reference')[top]} (p = {number(table['p_fwer'][top])})."
+            f" The partial correlation of {table.text('region1')[top]} and "
+            f"{table.text('region2')[top]} is "
+            f"{'higher' if table['difference'][top] < 0 else 'lower'} in "
+            f"{table.text('level')[top]} than in {table.text('reference')[top]} (p = "
+            f"{number(table['p_fwer'][top])})."
         )
     return text
 
@@ -148,12 +150,13 @@ def _methods(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     rules = dict.fromkeys(
         RULES[r] for r in (settings["sparsity"], settings["similarity"]) if isinstance(r, str)
     )
+    blocks = f" and of {settings['blocks']}" if settings["blocks"] else ""
     blind = "on shuffled labels" if settings["tuning"] == "blind" else "again in each permutation"
     text = (
-        f"Precision matrices of {len(summary['regions'])} regions in {len(summary['cells'])} cells "
-        f"({' × '.join(summary['levels'])}; {summary['subjects']} subjects) were estimated from the mean "
-        f"correlations of their {source} by the joint graphical lasso (Danaher et al., 2014; Zhao, 2021), with a "
-        f"sparsity of {summary['sparsity']:g}{joint}."
+        f"Precision matrices of {len(summary['regions'])} regions in {len(summary['cells'])} "
+        f"cells ({' × '.join(summary['levels'])}; {summary['subjects']} subjects) were estimated "
+        f"from the mean correlations of their {source} by the joint graphical lasso (Danaher et "
+        f"al., 2014; Zhao, 2021), with a sparsity of {summary['sparsity']:g}{joint}."
     )
     text += (
         f" Subjects' matrices were first adjusted for {', '.join(settings['covariates'])}."
@@ -161,6 +164,6 @@ def _methods(settings: dict[str, Any], summary: dict[str, Any]) -> str:
     )
     text += f" Penalties were chosen by {' and '.join(rules)}, {blind}." * bool(rules)
     return text + (
-        f" Differences were tested against the largest one in {summary['permutations']:,} permutations of each factor "
-        f"within the levels of the others{' and of ' + settings['blocks'] if settings['blocks'] else ''}."
+        f" Differences were tested against the largest one in {summary['permutations']:,} "
+        f"permutations of each factor within the levels of the others{blocks}."
     ) * bool(summary["permutations"])

@@ -15,7 +15,8 @@ def section(run: Run) -> Section:
         verdict = "differ" if summary["p_frobenius"] <= run.alpha else "show no difference"
         text = (
             f"The whole-brain covariances of the {factors} groups {verdict} by the Frobenius test "
-            f"(p = {number(summary['p_frobenius'])}); the eigenvalue test gives p = {number(summary['p_eigen'])}."
+            f"(p = {number(summary['p_frobenius'])}); the eigenvalue test gives p = "
+            f"{number(summary['p_eigen'])}."
         )
         null, (figure, axes) = run.table(layout.LOWRANK_NULL), drawing.panels(2, 2.2)
         for panel, key, label in zip(axes, ("eigen", "frobenius"), ("eigenvalue", "Frobenius")):
@@ -35,12 +36,12 @@ def section(run: Run) -> Section:
         part.items.append(listing(caption, networks, networks.names, most=20))
     ar = ", ".join(map(number, np.array(summary["ar"])))
     part.methods.append(
-        f"Standardised voxel series were modelled by {summary['nodes']} {settings['basis']} basis functions with a "
-        f"covariance per group of {factors} and AR(2) time structure (estimated coefficients {ar}), fitted by "
-        "empirical-Bayes EM (Zhao, 2021)."
+        f"Standardised voxel series were modelled by {summary['nodes']} {settings['basis']} basis "
+        f"functions with a covariance per group of {factors} and AR(2) time structure (estimated "
+        f"coefficients {ar}), fitted by empirical-Bayes EM (Zhao, 2021)."
         + (
-            f" Groups were compared by the eigenvalue and Frobenius distances from the pooled covariance, in "
-            f"{summary['permutations']:,} permutations"
+            " Groups were compared by the eigenvalue and Frobenius distances from the pooled "
+            f"covariance, in {summary['permutations']:,} permutations"
             + (f" within {settings['blocks']}." if settings["blocks"] else ".")
         )
         * bool(summary["permutations"])

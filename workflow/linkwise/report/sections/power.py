@@ -14,8 +14,9 @@ def section(run: Run) -> Section:
     for case in summary["needed"][:6]:
         needed = f"{case['n']:,.0f}" if case["n"] else "more than 100,000"
         part.findings.append(
-            f"An effect of γ = {case['effect_size']:g} (Cohen's d = {2 * case['effect_size']:g}) at a FWHM of "
-            f"{case['fwhm_voxels']:g} voxels takes {needed} subjects in all for {case['target']:.0%} power."
+            f"An effect of γ = {case['effect_size']:g} (Cohen's d = {2 * case['effect_size']:g}) "
+            f"at a FWHM of {case['fwhm_voxels']:g} voxels takes {needed} subjects in all for "
+            f"{case['target']:.0%} power."
         )
     fwhms = np.unique(curves["fwhm_voxels"])
     figure, panels = drawing.panels(len(fwhms), 2.8)
@@ -49,8 +50,9 @@ def section(run: Run) -> Section:
         )
     )
     part.methods.append(
-        f"The power to find at least one link of an effect, at a family-wise level of {run.alpha:g} among "
-        f"{summary['voxels']:,} voxels, was estimated from {settings['draws']:,} simulated t fields on two "
-        "balls of radius FWHM/√2 (after Gong et al., 2018)."
+        "The power to find at least one link of an effect, at a family-wise level of "
+        f"{run.alpha:g} among {summary['voxels']:,} voxels, was estimated from "
+        f"{settings['draws']:,} simulated t fields on two balls of radius FWHM/√2 (after Gong et "
+        "al., 2018)."
     )
     return part

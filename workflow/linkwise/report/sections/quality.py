@@ -20,11 +20,15 @@ def section(run: Run) -> Section:
     exclusions = run.table(layout.EXCLUSIONS)
     subjects = {name for name in exclusions.text("excluded") if name.startswith("sub-")}
     part.findings.append(
-        f"{count(len(run.settings['cohort']), 'subject')} with {count(len(qc), 'scan')} entered the "
-        f"analyses. {count(len(exclusions), 'exclusion')} {'was' if len(exclusions) == 1 else 'were'} "
-        f"made, {len(subjects):,} of them of subjects or scans from at least one analysis."
+        f"{count(len(run.settings['cohort']), 'subject')} with {count(len(qc), 'scan')} entered "
+        f"the analyses. {count(len(exclusions), 'exclusion')} "
+        f"{'was' if len(exclusions) == 1 else 'were'} made, {len(subjects):,} of them of subjects "
+        "or scans from at least one analysis."
         if len(exclusions)
-        else f"{count(len(run.settings['cohort']), 'subject')} entered the analyses, with no exclusions."
+        else (
+            f"{count(len(run.settings['cohort']), 'subject')} entered the analyses, with no "
+            "exclusions."
+        )
     )
     _by_group(run, qc, part)
     rows = [
@@ -119,7 +123,8 @@ def _preparation(run: Run) -> str:
         )
     if clean["smoothing"]:
         steps.append(
-            f"voxel-level group analyses used data smoothed with a {clean['smoothing']:g} mm FWHM Gaussian"
+            f"voxel-level group analyses used data smoothed with a {clean['smoothing']:g} mm FWHM "
+            "Gaussian"
         )
     text = "; ".join(steps) or "series were centred and not otherwise cleaned"
     return f"{text[0].upper()}{text[1:]}."

@@ -10,13 +10,16 @@ from linkwise.report.parts import Listing, Run, Section, count, number, pair_mat
 def section(run: Run) -> Section:
     part, settings = Section("reml", "Subjects' networks from the mixed model"), run.config["reml"]
     summary, table = run.summary(layout.REML_SUMMARY), run.table(layout.REML_MEAN)
-    text = f"{count(summary['fitted_pairs'], 'region pair')} in {count(summary['subjects'], 'subject')} could be fitted."
+    text = (
+        f"{count(summary['fitted_pairs'], 'region pair')} in "
+        f"{count(summary['subjects'], 'subject')} could be fitted."
+    )
     if summary["fitted_pairs"]:
         top, names = np.nanargmax(table["rho"]), pair_names(table)
         text += (
-            f" {summary['significant_pairs'] / summary['fitted_pairs']:.0%} differ from zero at q ≤ {run.alpha:g}. "
-            f"The strongest on average joins {table.text('region1')[top]} and {table.text('region2')[top]} "
-            f"(ρ = {number(table['rho'][top])})."
+            f" {summary['significant_pairs'] / summary['fitted_pairs']:.0%} differ from zero at q "
+            f"≤ {run.alpha:g}. The strongest on average joins {table.text('region1')[top]} and "
+            f"{table.text('region2')[top]} (ρ = {number(table['rho'][top])})."
         )
         figure, (left, right) = drawing.panels(2, 3.5)
         drawing.draw_matrix(left, pair_matrix(table, table["rho"], names), names, "mean ρ", 1)
@@ -41,13 +44,14 @@ def section(run: Run) -> Section:
         else f"level {levels} wavelet coefficients (least asymmetric filter of length 8)"
     )
     robust = (
-        " Voxels were standardised and thinned, each region had its own noise and signal variance, and "
-        "a weak penalty kept estimates off their boundaries."
+        " Voxels were standardised and thinned, each region had its own noise and signal "
+        "variance, and a weak penalty kept estimates off their boundaries."
     )
     part.methods.append(
-        "Each subject's inter-regional correlations were estimated by two-stage restricted maximum "
-        f"likelihood in the mixed model of Zhang et al., 2022, with a Matérn {settings['matern']} kernel, from "
-        f"{series} of unsmoothed voxels without the band-pass filter.{robust * (settings['model'] == 'robust')} "
-        "Score tests of zero correlation were corrected for false discovery rate (Benjamini & Yekutieli, 2001)."
+        "Each subject's inter-regional correlations were estimated by two-stage restricted "
+        "maximum likelihood in the mixed model of Zhang et al., 2022, with a Matérn "
+        f"{settings['matern']} kernel, from {series} of unsmoothed voxels without the band-pass "
+        f"filter.{robust * (settings['model'] == 'robust')} Score tests of zero correlation were "
+        "corrected for false discovery rate (Benjamini & Yekutieli, 2001)."
     )
     return part

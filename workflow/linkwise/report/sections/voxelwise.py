@@ -34,8 +34,9 @@ def section(run: Run) -> Section:
         )
         regions = summary["significant_regions"]
         part.findings.append(
-            f"{name}: of {summary['voxels']:,} voxels, family-wise correction at {run.alpha:g} leaves "
-            f"{tallies or 'none'}." + (f" Most lie in {some(regions, 3)}." if regions else "")
+            f"{name}: of {summary['voxels']:,} voxels, family-wise correction at {run.alpha:g} "
+            f"leaves {tallies or 'none'}."
+            + (f" Most lie in {some(regions, 3)}." if regions else "")
         )
         figure, axes = drawing.panels(3 * len(MAPS), 1.55, 3)
         for row, (stem, label) in enumerate(MAPS.items()):
@@ -62,7 +63,8 @@ def _sites(run: Run, part: Section, key: str, name: str) -> None:
     )
     found, settings = np.count_nonzero(clusters["p_perm"] <= run.alpha), run.config["voxelwise"]
     part.findings.append(
-        f"{name}, combined over {len(sites)} sites: {count(len(clusters), 'cluster')} above z = {settings['cluster_z']:g}"
+        f"{name}, combined over {len(sites)} sites: {count(len(clusters), 'cluster')} above z = "
+        f"{settings['cluster_z']:g}"
         + (
             f", of which {found} pass correction."
             if settings["permutations"] and len(clusters)
@@ -94,8 +96,8 @@ def _sites(run: Run, part: Section, key: str, name: str) -> None:
             drawing.picture(figure, f"{name}: reproducibility over random halvings of the sites.")
         )
     part.methods.append(
-        f"For {name}, the F test was repeated within each of {len(sites)} sites and combined by Fisher's "
-        f"method, and clusters were formed at z > {settings['cluster_z']:g}."
+        f"For {name}, the F test was repeated within each of {len(sites)} sites and combined by "
+        f"Fisher's method, and clusters were formed at z > {settings['cluster_z']:g}."
     )
 
 
