@@ -8,6 +8,7 @@ code to whatever the processor has.
 
 import math
 import platform
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
@@ -85,24 +86,37 @@ class _Vectors:
         return self.b.call(cgutils.get_or_insert_function(self.b.module, signature, name), operands)
 
 
+def _intrinsic(generate: Any) -> Any:
+    """A function of three operands and two integers, compiled into its caller.
+
+    Each operand is a tuple of a float32 array, a start and the step between rows.
+    """
+
+    def block(_: Any, first: Any, second: Any, third: Any, depth: Any, ahead: Any) -> Any:
+        operands = [types.Tuple((x[0], types.intp, types.intp)) for x in (first, second, third)]
+        return types.void(*operands, types.intp, types.intp), generate
+
+    return intrinsic(block)
+
+
+def _operands(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[Any]:
+    for kinds, packed in zip(signature.args[:3], arguments):
+        array, start, step = cgutils.unpack_tuple(builder, packed)
+        yield builder.gep(context.make_array(kinds[0])(context, builder, array).data, [start]), step
+
+
 def _block(fisher: bool) -> Any:
     """Make ``block(left, right, out, depth, ahead)``, which stores f(leftᵀ right) in ``out``.
 
-    Each operand is a tuple of a float32 array, a start and the step between rows. ``left`` is
-    depth × HEIGHT, ``right`` is depth × LANES. The Fisher block also fetches the memory that
-    lies ``ahead`` floats past each operand's start, for the blocks to come.
+    ``left`` is depth × HEIGHT and ``right`` is depth × LANES. The Fisher block also fetches the
+    memory that lies ``ahead`` floats past each one's start, for the blocks to come.
     """
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
         width, across = _registers()
         v = _Vectors(builder, width)
 
-        def operand(index: int) -> tuple[Any, Any]:
-            array, start, step = cgutils.unpack_tuple(builder, arguments[index])
-            data = context.make_array(signature.args[index][0])(context, builder, array).data
-            return builder.gep(data, [start]), step
-
-        left, right, out = (operand(index) for index in range(3))
+        left, right, out = _operands(context, builder, signature, arguments)
         depth, ahead = arguments[3:]
         for first in range(0, LANES, width * across):
             columns = range(first, first + width * across, width)
@@ -123,27 +137,31 @@ def _block(fisher: bool) -> Any:
                 value = builder.load(total)
                 v.store(v.atanh(value) if fisher else value, v.at(*out, row, column))
 
-    def block(_: Any, left: Any, right: Any, out: Any, depth: Any, ahead: Any) -> Any:
-        operands = [types.Tuple((x[0], types.intp, types.intp)) for x in (left, right, out)]
-        return types.void(*operands, types.intp, types.intp), generate
+    return _intrinsic(generate)
 
-    return intrinsic(block)
+
+def _centre(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+    """``centre_block(source, weights, out, depth, ahead)``, for depth × LANES values.
+
+    Stores each row of ``source`` less its first, and then one more row: the weighted sums of
+    their squares. Fetches the rows that lie ``ahead`` floats further on.
+    """
+    v = _Vectors(builder, 16)
+    source, weights, out = _operands(context, builder, signature, arguments)
+    depth, ahead = arguments[3:]
+    origins = {column: v.load(v.at(*source, 0, column)) for column in range(0, LANES, 16)}
+    sums = {column: cgutils.alloca_once_value(builder, v.constant(0.0)) for column in origins}
+    with cgutils.for_range(builder, depth) as loop:
+        weight = v.broadcast(v.at(*weights, loop.index))
+        for column, total in sums.items():
+            v.prefetch(builder.gep(place := v.at(*source, loop.index, column), [ahead]))
+            value = builder.fsub(v.load(place), origins[column])
+            v.store(value, v.at(*out, loop.index, column))
+            builder.store(v.fma(builder.fmul(weight, value), value, builder.load(total)), total)
+    for column, total in sums.items():
+        v.store(builder.load(total), v.at(*out, depth, column))
 
 
 product_block = _block(fisher=False)
 fisher_block = _block(fisher=True)
-
-
-def _prefetch(_: Any, array: Any, start: Any) -> Any:
-    """Ask for the LANES floats from ``start``, which may lie past the end of the array."""
-
-    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        v = _Vectors(builder, 16)
-        for line in range(0, LANES, 16):
-            v.prefetch(v.at(data, arguments[1], 1, line))
-
-    return types.void(array, types.intp), generate
-
-
-prefetch: Any = intrinsic(_prefetch)
+centre_block = _intrinsic(_centre)

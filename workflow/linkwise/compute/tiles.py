@@ -14,7 +14,13 @@ import numpy as np
 from linkwise.arrays import Array
 from linkwise.compute.cohort import FLAT, Cohort, LinkModel
 from linkwise.compute.jit import inner_loop
-from linkwise.compute.simd import HEIGHT, LANES, fisher_block, prefetch, product_block
+from linkwise.compute.simd import (
+    HEIGHT,
+    LANES,
+    centre_block,
+    fisher_block,
+    product_block,
+)
 from linkwise.compute.threads import Mapper, batches
 
 PANEL = 192
@@ -83,7 +89,7 @@ def pack_model(model: LinkModel) -> tuple[Array, Array, int, int]:
 def chunk_space(models: list[LinkModel]) -> tuple[Array, Array, Array]:
     """What ``fit_chunk`` writes: the centred chunk, its products with the weights, its scale."""
     rows = max(len(model.weights) for model in models) + HEIGHT
-    return aligned(len(models[0].members), LANES), aligned(rows, LANES), aligned(2, LANES)
+    return aligned(len(models[0].members) + 1, LANES), aligned(rows, LANES), aligned(2, LANES)
 
 
 @inner_loop
@@ -127,18 +133,9 @@ def fit_chunk(z: Array, column: int, low: int, high: int, model: tuple, space: t
     """
     strips, members, nuisance, _ = model
     centred, products, scales = space
-    scale, squares = scales[0], scales[1]
+    scale, squares = scales[0], centred[len(z)]
     # Neighbouring voxels have a large mean z, which would cancel in float32 sums of squares.
-    origin = z[0, column : column + LANES]
-    for lane in range(LANES):
-        squares[lane] = 0
-    for subject in range(len(z)):
-        source, target, member = z[subject, column:], centred[subject], members[subject]
-        prefetch(source, z.size)  # The same chunk of the next row voxel.
-        for lane in range(len(target)):
-            value = source[lane] - origin[lane]
-            target[lane] = value
-            squares[lane] += member * value * value
+    centre_block((z, column, z.shape[1]), (members, 0, 1), (centred, 0, LANES), len(z), z.size)
     for strip in range(len(strips)):
         product_block(
             (strips, strip * len(z) * HEIGHT, HEIGHT),

@@ -1,6 +1,6 @@
 """The subjects' score-driven fits, side by side."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 from linkwise import layout
@@ -37,39 +37,17 @@ def run(job: Job) -> None:
         (fit | {"participant_id": name} for name, fit in fits.items()),
         COLUMNS,
     )
-    cure = " Use rule: student, which is calibrated." * (job["rule"] == "paper")
-    checks: dict[str, Callable[[dict[str, Any]], Any]] = {
-        "the fit did not converge, or had too few regions, in {}.": lambda fit: (
-            not fit["converged"]
-        ),
-        "the fibre matrix is asymmetric, and was averaged with its transpose, in {}.": lambda fit: (
-            fit["asymmetric_fibers"]
-        ),
-        "some regions have no fibres, and so no neighbours, in {}.": lambda fit: fit["isolated"],
-        "nu ran off to infinity, so the residuals are as light-tailed as Gaussian ones, in {}.": lambda fit: (
-            "nu" in (fit["boundary"] or ())
-        ),
-        "kappa is at zero, or at the limit to which low-passed series push it, for some region "
-        "in {}.": lambda fit: "kappa" in (fit["boundary"] or ()),
-        "rho, phi or a scale is on its boundary in {}.": lambda fit: (
-            set(fit["boundary"] or ()) - {"nu", "kappa"}
-        ),
-        f"over {TOO_MANY * job['level']:.0%} of the volumes are flagged in {{}}.{cure}": lambda fit: (
-            fit.get("active_volumes", 0) > TOO_MANY * job["level"]
-        ),
-    }
-    concerned = {
-        text: [name for name, fit in fits.items() if check(fit)] for text, check in checks.items()
-    }
+    concerned: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for trouble in _troubles(fit, job["level"], job["rule"]):
+            concerned.setdefault(trouble, []).append(name)
     write_json(
         job.path(layout.ACTIVATIONS_SUMMARY),
         {
             "subjects": len(fits),
             "weights": job["weights"],
             "warnings": [
-                f"activations: {text.format(some(names, 3))}"
-                for text, names in concerned.items()
-                if names
+                f"activations, {some(names, 3)}: {text}" for text, names in concerned.items()
             ],
             "exclusions": [
                 exclusion(
@@ -82,3 +60,22 @@ def run(job: Job) -> None:
             ],
         },
     )
+
+
+def _troubles(fit: dict[str, Any], level: float, rule: str) -> Iterator[str]:
+    boundary = set(fit["boundary"] or ())
+    if not fit["converged"]:
+        yield "the fit did not converge, or had too few regions."
+    if fit["asymmetric_fibers"]:
+        yield "the fibre matrix is asymmetric, and was averaged with its transpose."
+    if fit["isolated"]:
+        yield "some regions have no fibres, and so no neighbours."
+    if "nu" in boundary:
+        yield "nu ran off to infinity: the residuals are no heavier-tailed than Gaussian ones."
+    if "kappa" in boundary:
+        yield "some region's kappa is at zero, or at the limit to which low-passed series push it."
+    if boundary - {"nu", "kappa"}:
+        yield "rho, phi or a scale is on its boundary."
+    if fit.get("active_volumes", 0) > TOO_MANY * level:
+        cure = " Use rule: student, which is calibrated." if rule == "paper" else ""
+        yield f"over {TOO_MANY * level:.0%} of the volumes are flagged.{cure}"

@@ -32,7 +32,7 @@ def cohort_fwhm(correlations: Array, volumes: Array, tested: Array) -> Array:
     rescaled to sum to 1.
     """
     weights = tested**2 / np.maximum(volumes - 3, 1)
-    roughness = -np.log(np.clip(correlations, 1e-300, 1 - 1e-9)) / (2 * np.log(2))
+    roughness = -np.log(np.clip(correlations, 1e-30, 1 - 1e-7)) / (2 * np.log(2))
     fwhm = (weights @ roughness / weights.sum()) ** -0.5
     return np.where((correlations <= 0).any(axis=0), 0.0, fwhm)
 

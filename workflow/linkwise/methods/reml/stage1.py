@@ -27,7 +27,7 @@ def stage1(
     threads: int | None = None,
     device: Device = CPU,
 ) -> tuple[Stage1, dict[int, Voxels]]:
-    """Fit regions given as (time points × voxels, voxels × 3 indices). Also returns their voxels."""
+    """Fit (time points × voxels, voxels × 3 indices) regions. Also returns the voxels used."""
     count, points = len(regions), len(time)
     shapes = {"theta": (4,), "noise": (points, points)} | dict.fromkeys(
         ("average", "fixed", "mean"), (points,)
