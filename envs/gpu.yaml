@@ -22,5 +22,5 @@ dependencies:
   - snakemake-executor-plugin-slurm>=2.8
   - threadpoolctl>=3.5
   - array-api-compat>=1.12
-  - cupy>=13.4
+  - cupy>=14
   - cuda-version=12

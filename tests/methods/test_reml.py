@@ -170,3 +170,5 @@ def test_thinning_follows_the_smoothness(random):
         series = smooth_series(random, (1, 15, 15), 200, fwhm).T
         strides.append(prepare.choose_stride(series / series.std(axis=1, keepdims=True), places))
     assert strides == [1, 2, 3]
+    shared = random.normal(size=200) + 0.5 * random.normal(size=(225, 200))
+    assert prepare.choose_stride(shared / shared.std(axis=1, keepdims=True), places) == 1

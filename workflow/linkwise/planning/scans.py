@@ -126,8 +126,8 @@ class ScanFinder:
         runs = [self._run(participant, file) for file in files]
         if len({run.tr for run in runs}) > 1:
             self.problems.warn(
-                f"The runs of sub-{label} differ in TR. Each is filtered at its own, and "
-                "methods that model time use the first."
+                "Some subjects' runs differ in TR. Each is filtered at its own, and methods "
+                "that model time use the first."
             )
         return Scan(key, f"sub-{label}", participant, session, baseline, runs)
 

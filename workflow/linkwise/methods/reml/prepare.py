@@ -5,15 +5,13 @@ from itertools import count
 import numpy as np
 import pywt
 from scipy.interpolate import BSpline
-from scipy.spatial import KDTree
 
 from linkwise.arrays import Array
 from linkwise.methods.clean.temporal import RUN_GAP
 
 MOST_CENSORED = 0.25
 """A wavelet coefficient is dropped if this share of its energy lies on censored volumes."""
-TOO_ALIKE = 0.6
-"""Voxels are thinned until neighbours correlate less than this."""
+TOO_ALIKE, NOISELESS = 0.6, 0.6
 FEWEST_THINNED, MOST_VOXELS = 8, 250
 
 
@@ -61,10 +59,23 @@ def choose_stride(standardised: Array, indices: Array) -> int:
     """The least thinning that leaves neighbours distinct enough to show the noise."""
     for stride in count(1):
         rows = thinned(indices, stride)
-        nearest = KDTree(indices[rows]).query(indices[rows], k=2)[1][:, 1]
-        alike = np.mean(standardised[rows] * standardised[rows[nearest]])
-        if len(rows) <= MOST_VOXELS and (alike < TOO_ALIKE or stride >= 3):
+        small = len(rows) <= MOST_VOXELS
+        if small and (stride >= 3 or not _too_smooth(standardised[rows], indices[rows] // stride)):
             break
         if len(thinned(indices, stride + 1)) < FEWEST_THINNED:
             break
     return stride
+
+
+def _too_smooth(standardised: Array, indices: Array) -> bool:
+    """Whether neighbours correlate highly, and their difference fades with their distance.
+
+    A strong shared signal also makes neighbours alike, but then the noise keeps them nearly as
+    different at one step as at two, and thinning would only lose voxels.
+    """
+    apart = np.sum((indices[:, None] - indices) ** 2, axis=2)
+    if not ((apart == 1).any() and (apart == 4).any()):
+        return False
+    correlations = standardised @ standardised.T / standardised.shape[1]
+    near, far = (correlations[apart == squared].mean() for squared in (1, 4))
+    return bool(near > TOO_ALIKE and 1 - near < NOISELESS * (1 - far))
