@@ -43,9 +43,11 @@ def _simulate(setting: Setting, random: np.random.Generator) -> dict[str, Any]:
 
 
 def _compare(setting: Setting, results: Results) -> Iterator[Setting]:
-    for effect, sizes in SIZES.items():
-        curves = power_curves(MASK, setting["fwhm"], [effect], sizes, threads=1)
-        for n, power, formula in zip(sizes, curves.power[0], curves.power_ec[0]):
+    every = sorted({n for sizes in SIZES.values() for n in sizes})
+    curves = power_curves(MASK, setting["fwhm"], list(SIZES), every, threads=1)
+    for row, (effect, sizes) in enumerate(SIZES.items()):
+        for n in sizes:
+            power, formula = (x[row, every.index(n)] for x in (curves.power, curves.power_ec))
             full = results[f"{effect} {n}"].mean()
             yield {
                 "effect_size": effect,
