@@ -53,7 +53,7 @@ def test_every_analysis_finds_what_was_planted(results):
     assert ends(table(results / "bwas/patients/clusters.tsv").query("p_perm <= 0.05")) == {
         PLANTED_EDGE
     }
-    for measure in ("pearson", "partial"):
+    for measure in ("pearson", "partial", "reml"):
         assert PLANTED_EDGE in ends(
             table(results / f"edges/patients/{measure}.tsv").query("p_fwer <= 0.05 and t > 0")
         )
@@ -71,7 +71,7 @@ def test_every_analysis_finds_what_was_planted(results):
     for name in (
         "p_fwer",
         "ma_p_fwer",
-        "socs_p_fwer",
+        "socs_p",
         "gtfce_p_fwer",
         "mdmr_p_fwer",
         "meta_p_cluster",

@@ -45,7 +45,7 @@ def link_stage(device: str, spacing: float = 4.5) -> Iterator[Figure]:
     """``linkwise run ... bwas`` on prepared scans, against the limit for unfiltered series."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        ToyCohort(SUBJECTS, VOLUMES, spacing, followed=0, amplitude=0.8).write(folder)
+        ToyCohort(SUBJECTS, VOLUMES, spacing, followed=0, amplitude=0.8, regional=0).write(folder)
         for clean, permutations in (("none", 0), ("none", 500), ({}, 0)):
             settings = {"data": DATA, "clean": clean, "bwas": {"permutations": permutations}}
             timed_run(folder, settings, "--until", "cohort_mask")
@@ -65,7 +65,7 @@ def full_size(device: str) -> Iterator[Figure]:
     """The size of Gong et al. (2018), from scans to report. Takes about 40 minutes on two cores."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        ToyCohort(SUBJECTS, VOLUMES, 3.0, followed=0, amplitude=0.8).write(folder)
+        ToyCohort(SUBJECTS, VOLUMES, 3.0, followed=0, amplitude=0.8, regional=0).write(folder)
         for permutations in (0, 500):
             settings = {"data": DATA | PARCELS, "clean": {"smoothing": 8}, "device": device}
             seconds = timed_run(

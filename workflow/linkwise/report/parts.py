@@ -61,7 +61,11 @@ class Run:
 def number(value: float | None) -> str:
     if value is None or not np.isfinite(value):
         return "n/a"
-    return f"{value:,.0f}" if abs(value) >= 1000 or value == int(value) else f"{value:.3g}"
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 1000 or value == int(value)
+        else f"{value:.3g}".replace("e-", "e−")
+    )
 
 
 def count(amount: int | np.integer, noun: str) -> str:

@@ -20,7 +20,7 @@ LOBES = ("Occipital", "Parietal", "Central", "Frontal")
 NETWORKS = ("visual", "attention", "motor", "executive")
 SPOTS = np.array([[-26, 40, 30], [32, -40, 32]])
 PLANTED_EDGE = ("Parietal_Sup_R", "Frontal_Sup_L")
-"""In patients, a spot in each of these regions follows the other."""
+"""In patients, these regions follow each other, and a spot in each does so strongly."""
 PLANTED_CHANGE = ("visual", "motor")
 """In the second session, these networks correlate."""
 PLANTED_EVENT = ("Central_Inf_L", 60)
@@ -39,6 +39,8 @@ class ToyCohort:
     """Of the planted spots' signal, in units of the noise."""
     coupling: float = 0.9
     """The correlation of the two spots' signals in patients."""
+    regional: float = 0.9
+    """Of a second signal, which the spots' whole regions share in patients."""
     tr: float = 2.0
     seed: int = 1
 
@@ -102,12 +104,14 @@ class ToyCohort:
         random, inside = stream(self.seed, "scan", number, session), self.atlas > 0
         regional = self._regional(random, session)
         series = self._noise(random) + regional[:, self.atlas[inside] - 1].astype("f4")
-        one, other = _autoregressive(random.standard_normal((self.volumes, 2))).T
         coupling = self.coupling * (number % 2)
-        for spot, signal in zip(
-            self.spots, (one, coupling * one + np.sqrt(1 - coupling**2) * other)
-        ):
-            series[:, spot[inside]] += self.amplitude * signal[:, None]
+        whole = [self.atlas == 1 + self.names.index(name) for name in PLANTED_EDGE]
+        for places, amplitude in ((self.spots, self.amplitude), (whole, self.regional)):
+            one, other = _autoregressive(random.standard_normal((self.volumes, 2))).T
+            for place, signal in zip(
+                places, (one, coupling * one + np.sqrt(1 - coupling**2) * other)
+            ):
+                series[:, place[inside]] += amplitude * signal[:, None]
         motion = np.cumsum(0.03 * random.standard_normal((self.volumes, 3)), axis=0)
         series += (2 * motion.sum(axis=1) + np.linspace(-1, 1, self.volumes))[:, None]
         image = np.zeros((*inside.shape, self.volumes), "i2", order="F")
