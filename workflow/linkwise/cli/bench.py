@@ -5,6 +5,7 @@ from importlib import import_module
 
 from linkwise.cli.launch import split_names
 from linkwise.compute.device import choose_device
+from linkwise.compute.memory import reuse_freed_memory
 from linkwise.compute.threads import available_cores
 
 USUAL = dict.fromkeys(("links", "memory", "voxelwise", "edges"), "links")
@@ -20,6 +21,7 @@ BENCHMARKS |= dict.fromkeys(("planning", "link_stage", "full_size"), "workflow")
 def main(options: Namespace, rest: list[str]) -> int:
     names, _ = split_names(options.names, list(BENCHMARKS), "a benchmark")
     print(f"On {choose_device(options.device).name}, with {available_cores()} cores.", flush=True)
+    reuse_freed_memory()
     disagrees = False
     for name in names or (ON_GPU if options.device == "gpu" else USUAL):
         for figure in getattr(import_module(f"linkwise.bench.{BENCHMARKS[name]}"), name)(

@@ -8,6 +8,7 @@ import sys
 import time
 from importlib import import_module
 
+from linkwise.compute.memory import reuse_freed_memory
 from linkwise.errors import InputError
 from linkwise.planning.wiring import resolve
 from linkwise.steps.job import Job
@@ -18,6 +19,7 @@ def main() -> None:
     # its sums independent of their number. This must precede the import of NumPy.
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    reuse_freed_memory()
     started, request = time.perf_counter(), json.loads(sys.argv[1])
     job = Job(resolve(request["settings"]), request["wildcards"], int(sys.argv[2]))
     try:

@@ -1,0 +1,18 @@
+"""The allocator."""
+
+import ctypes
+import platform
+
+TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+
+
+def reuse_freed_memory() -> None:
+    """Keep glibc from returning each temporary array's pages and faulting them in again.
+
+    That can take half the time of batched array code. It changes the whole process, so only
+    Linkwise's own processes call this.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(MMAP_THRESHOLD, 2**25)
+        mallopt(TRIM_THRESHOLD, 2**28)
