@@ -17,7 +17,7 @@ from linkwise.planning.task import Task
 from linkwise.planning.validation import validation_tasks
 from linkwise.store.files import write_if_changed
 
-BASE_MB = 500
+BASE_MB = 900
 """Python, the libraries and, on a cluster, the Snakemake that wraps the job."""
 INLINE = 2000
 """Longer settings go to a file named by their digest, to keep command lines short."""
