@@ -12,6 +12,7 @@ from linkwise.validation.experiment import Experiment, Results, Setting, grid, s
 RESAMPLERS = ("independent", "ar1", "blocks")
 SMALL = {"samples": 400, "outer": 10, "inner": 100}
 """Bootstrap sizes of every variant but the default test, which runs at its default sizes."""
+RUNS = {(200, "blocks", "yadb"): 1000, (200, "blocks", "single"): 250}
 CHANGE = np.diag([0.2, 0.2, 0])
 CHANGED = CHANGE[np.triu_indices(3)] > 0
 ABOUT = {
@@ -69,7 +70,7 @@ VOLUMES = {"volumes": "Of each session"}
 EXPERIMENTS = {
     "false_positives": Experiment(
         [
-            s | {"runs": 1000 if (s["volumes"], s["resampler"]) == (200, "blocks") else 200}
+            s | {"runs": RUNS.get((s["volumes"], s["resampler"], s["bootstrap"]), 100)}
             for s in grid(
                 process=STATES,
                 volumes=(100, 200),
@@ -81,7 +82,7 @@ EXPERIMENTS = {
             process=STATES, volumes=[200], resampler=["blocks"], bootstrap=("fast_double", "double")
         ),
         _null,
-        200,
+        100,
         250,
         ABOUT | VOLUMES | {"false_positive_rate": "At p <= 0.05, over the six network pairs"},
         chart={
