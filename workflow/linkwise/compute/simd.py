@@ -44,7 +44,8 @@ class _Vectors:
     def constant(self, value: float) -> Any:
         return ir.Constant(self.floats if isinstance(value, float) else self.ints, value)
 
-    def at(self, base: Any, step: Any, row: Any, column: int = 0) -> Any:
+    def at(self, operand: tuple[Any, Any], row: Any, column: int = 0) -> Any:
+        base, step = operand
         row = step.type(row) if isinstance(row, int) else row
         return self.b.gep(base, [self.b.add(self.b.mul(step, row), step.type(column))])
 
@@ -123,19 +124,19 @@ def _block(fisher: bool) -> Any:
             cells = list(product(range(HEIGHT), columns))
             sums = {cell: cgutils.alloca_once_value(builder, v.constant(0.0)) for cell in cells}
             for row, column in cells if fisher else ():
-                v.prefetch(v.at(*out, row, column))
+                v.prefetch(v.at(out, row, column))
             with cgutils.for_range(builder, depth) as loop:
                 for base, _ in (left, right) if fisher else ():
-                    v.prefetch(v.at(builder.gep(base, [ahead]), depth.type(2), loop.index))
-                vectors = {column: v.load(v.at(*right, loop.index, column)) for column in columns}
+                    v.prefetch(v.at((builder.gep(base, [ahead]), depth.type(2)), loop.index))
+                vectors = {column: v.load(v.at(right, loop.index, column)) for column in columns}
                 for row in range(HEIGHT):
-                    scalar = v.broadcast(v.at(*left, loop.index, row))
+                    scalar = v.broadcast(v.at(left, loop.index, row))
                     for column, vector in vectors.items():
                         total = sums[row, column]
                         builder.store(v.fma(scalar, vector, builder.load(total)), total)
             for (row, column), total in sums.items():
                 value = builder.load(total)
-                v.store(v.atanh(value) if fisher else value, v.at(*out, row, column))
+                v.store(v.atanh(value) if fisher else value, v.at(out, row, column))
 
     return _intrinsic(generate)
 
@@ -149,17 +150,17 @@ def _centre(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any)
     v = _Vectors(builder, 16)
     source, weights, out = _operands(context, builder, signature, arguments)
     depth, ahead = arguments[3:]
-    origins = {column: v.load(v.at(*source, 0, column)) for column in range(0, LANES, 16)}
+    origins = {column: v.load(v.at(source, 0, column)) for column in range(0, LANES, 16)}
     sums = {column: cgutils.alloca_once_value(builder, v.constant(0.0)) for column in origins}
     with cgutils.for_range(builder, depth) as loop:
-        weight = v.broadcast(v.at(*weights, loop.index))
+        weight = v.broadcast(v.at(weights, loop.index))
         for column, total in sums.items():
-            v.prefetch(builder.gep(place := v.at(*source, loop.index, column), [ahead]))
+            v.prefetch(builder.gep(place := v.at(source, loop.index, column), [ahead]))
             value = builder.fsub(v.load(place), origins[column])
-            v.store(value, v.at(*out, loop.index, column))
+            v.store(value, v.at(out, loop.index, column))
             builder.store(v.fma(builder.fmul(weight, value), value, builder.load(total)), total)
     for column, total in sums.items():
-        v.store(builder.load(total), v.at(*out, depth, column))
+        v.store(builder.load(total), v.at(out, depth, column))
 
 
 product_block = _block(fisher=False)
