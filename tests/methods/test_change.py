@@ -57,7 +57,7 @@ def test_ar1_resamples_keep_the_memory_and_the_correlations(random):
 
 def test_the_correction_undoes_a_null_that_shrinks_at_each_level():
     null = stats.norm.ppf(np.linspace(0, 1, 20_001)[1:-1])[:, None]
-    p = composed(null, 0.8 * null[None, 25::50])(np.array([[1.0], [-2.5], [4.0]]))
+    p = composed(null, 0.8 * null[None])(np.array([[1.0], [-2.5], [4.0]]))
     assert p[:, 0] == pytest.approx(2 * stats.norm.sf([0.8, 2, 3.2]), rel=0.2)
     assert single(null)(np.array([[99.0]])) == 2 / 20_000
 

@@ -45,7 +45,9 @@ def _significant_rank(values: Array) -> Array:
         edge = np.sqrt(links - 1) + np.sqrt(left)
         spread = edge * (1 / np.sqrt(links - 1) + 1 / np.sqrt(left)) ** (1 / 3)
         stands_out = (left * values / total * links - edge**2) / spread > TRACY_WIDOM_95
-    return np.cumprod(stands_out, axis=1).sum(axis=1)
+    # Strong components below a weaker-looking one can hide it, so the last to stand out counts.
+    half = np.arange(1, values.shape[1] // 2 + 1)
+    return np.max(stands_out[:, : len(half)] * half, axis=1)
 
 
 @dataclass(frozen=True)
