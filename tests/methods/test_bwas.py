@@ -11,7 +11,7 @@ from linkwise import InputError, link_bwas
 from linkwise.compute.cohort import LinkModel
 from linkwise.compute.threads import Shard
 from linkwise.inference.design import make_design
-from linkwise.methods.bwas.advice import refuse_low_cdt
+from linkwise.methods.bwas.advice import refuse_low_cdt, unconfirmed_warnings
 from linkwise.methods.bwas.clusters import label_links, neighbour_table
 from linkwise.methods.bwas.scan import scan_links
 from linkwise.methods.bwas.survivors import LINK, merge
@@ -141,3 +141,10 @@ def test_permutation_holds_the_family_wise_level(random):
 def test_a_cdt_whose_links_cannot_be_held_is_refused():
     with pytest.raises(InputError, match=r"Raise cdt to 3\.8"):
         refuse_low_cdt(47_636, 3.0, 1001)
+
+
+def test_findings_that_no_permutation_confirms_are_counted_in_a_warning():
+    p_rft, p_perm = np.array([0.01, 0.01, 0.01, 0.5]), np.array([0.02, 0.2, np.nan, 0.5])
+    (warning,) = unconfirmed_warnings(p_rft, p_perm, "Clusters", 0.05)
+    assert "alone: 2." in warning
+    assert unconfirmed_warnings(p_rft[[0, 3]], p_perm[[0, 3]], "Clusters", 0.05) == []

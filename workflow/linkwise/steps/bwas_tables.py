@@ -8,7 +8,7 @@ from linkwise import layout
 from linkwise.arrays import Array
 from linkwise.inference.models import design_of, positions
 from linkwise.inference.permutation import critical_value
-from linkwise.methods.bwas.advice import calibration_warnings, range_warnings
+from linkwise.methods.bwas.advice import calibration_warnings, range_warnings, unconfirmed_warnings
 from linkwise.methods.bwas.inference import BwasResult, infer, rft_error_rates
 from linkwise.methods.bwas.smoothness import cohort_fwhm, mean_fwhm
 from linkwise.methods.bwas.survivors import LinkScan, merge
@@ -55,6 +55,10 @@ def _summary(job: Job, result: BwasResult, subjects: int) -> dict[str, Any]:
     rates, z_perm = rft_error_rates(result, cdt, alpha), critical_value(result.null_z, alpha)
     warnings = range_warnings(mean_fwhm(result.fwhm), cdt, subjects)
     warnings += calibration_warnings(rates, permutations, alpha)
+    warnings += unconfirmed_warnings(result.links.p_peak, result.links.p_perm, "Links", alpha)
+    warnings += unconfirmed_warnings(
+        result.clusters.p_rft, result.clusters.p_perm, "Clusters", alpha
+    )
     if (threshold := z_perm if permutations else field.z_peak(alpha)) < cdt:
         warnings.append(
             f"Links are significant from |z| = {threshold:.2f}, but only those from the CDT of "

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from linkwise.arrays import Array
 from linkwise.errors import InputError
 from linkwise.inference.fields import LinkField
 from linkwise.inference.permutation import binomial_ceiling
@@ -42,6 +43,16 @@ def range_warnings(fwhm: float, cdt: float, subjects: int) -> list[str]:
     return [
         f"Random field theory is outside its validated range: {'; '.join(outside)}. "
         "Rely on the permutation p-values."
+    ]
+
+
+def unconfirmed_warnings(p_rft: Array, p_perm: Array, what: str, alpha: float) -> list[str]:
+    """Say how many findings rest on random field theory alone; ``p_perm`` is NaN if never run."""
+    if not (count := np.sum((p_rft <= alpha) & ~(p_perm <= alpha))):
+        return []
+    return [
+        f"{what} significant by random field theory alone: {count}. On null data its error can "
+        "exceed the nominal level, inside the validated range too. Rely on permutations."
     ]
 
 
