@@ -13,7 +13,7 @@ WIDTHS = {"gaussian": 0.5, "exponential": 0.5, "bisquare": 1.5}
 """The scale of each shape, in node spacings."""
 REACH = 0.75
 """A node has support if a voxel lies within this many spacings of it."""
-CHUNK = 8192
+CHUNK = 1024
 
 
 @dataclass(frozen=True)
@@ -26,21 +26,28 @@ class Basis:
     shape: str = "gaussian"
     width: float | None = None
 
-    def squared_distances(self, places: Array, device: Device = CPU) -> DeviceArray:
-        """Voxels × nodes, in node spacings."""
+    def _squared_offsets(self, places: Array, device: Device) -> list[DeviceArray]:
+        """Along each axis, in node spacings; together they broadcast to voxels × the node grid."""
         extent = np.subtract(self.high, self.low) + 1
         counts = np.minimum(self.nodes, extent)
         position = (places - np.array(self.low) + 0.5) * counts / extent - 0.5
         x, y, z = (device.put((position[:, [a]] - np.arange(counts[a])) ** 2) for a in range(3))
-        return device.xp.reshape(
-            x[:, :, None, None] + y[:, None, :, None] + z[:, None, None, :], (len(places), -1)
-        )
+        return [x[:, :, None, None], y[:, None, :, None], z[:, None, None, :]]
+
+    def squared_distances(self, places: Array, device: Device = CPU) -> DeviceArray:
+        """Voxels × nodes, in node spacings."""
+        x, y, z = self._squared_offsets(places, device)
+        return device.xp.reshape(x + y + z, (len(places), -1))
 
     def at(self, places: Array, device: Device = CPU) -> DeviceArray:
-        xp = device.xp
-        squared = self.squared_distances(places, device) / (self.width or WIDTHS[self.shape]) ** 2
-        if self.shape == "gaussian":
-            return xp.exp(-xp.clip(squared, max=120.0) / 2)
+        xp, scale = device.xp, (self.width or WIDTHS[self.shape]) ** 2
+        if self.shape == "gaussian":  # Separable. The cap keeps slow subnormal numbers out.
+            x, y, z = (
+                xp.exp(-xp.clip(offsets / scale, max=120.0) / 2)
+                for offsets in self._squared_offsets(places, device)
+            )
+            return xp.reshape(x * y * z, (len(places), -1))
+        squared = self.squared_distances(places, device) / scale
         return (
             xp.exp(-xp.sqrt(squared))
             if self.shape == "exponential"
