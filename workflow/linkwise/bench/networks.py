@@ -113,19 +113,27 @@ def against_gglasso(covariances: Array) -> Figure:
     def objective(precision: Array) -> float:
         return float(losses(covariances, precision).sum()) + penalty.of(precision)
 
-    def fastest(solver: Callable[[float], Array]) -> float:
+    def fastest(solver: Callable[[float], Array], patience: float = np.inf) -> tuple[float, bool]:
+        """The last attempt's seconds, and whether it reached the optimum."""
         found: list[Array] = []
         for tolerance in 1e-3 / 3.0 ** np.arange(9):
             seconds = timed(lambda tolerance=tolerance: found.append(solver(tolerance)))  # type: ignore[misc]
             if abs(objective(found[-1]) - best) < 0.01 and np.linalg.eigvalsh(found[-1]).min() > 0:
-                return seconds
-        return float("nan")
+                return seconds, True
+            if seconds > patience:
+                break
+        return seconds, False
 
     best, what = objective(ours(1e-6)), f"jgl group, {regions} regions, four cells"
+    seconds, reached = fastest(ours)
+    if not reached:
+        return Figure(what, np.nan, note="the optimum was not reached")
     if find_spec("gglasso") is None:
-        return Figure(what, fastest(ours), note="install the `bench` extra to compare with GGLasso")
+        return Figure(what, seconds, note="install the `bench` extra to compare with GGLasso")
     gglasso_precision(covariances[:, :10, :10], 1e-2)  # Compiles.
-    return Figure(what, fastest(ours), "GGLasso", fastest(partial(gglasso_precision, covariances)))
+    theirs, reached = fastest(partial(gglasso_precision, covariances), max(10, 3 * seconds))
+    note = "" if reached else "a lower bound: GGLasso was still short of the optimum"
+    return Figure(what, seconds, "GGLasso", theirs, note)
 
 
 def lowrank(device: str) -> Iterator[Figure]:
