@@ -50,6 +50,16 @@ def test_init_finds_a_folder_of_scans_and_never_overwrites(folder, tmp_path, cap
     assert "exists already" in capsys.readouterr().err
 
 
+def test_init_follows_links_to_folders_and_survives_a_loop(folder, tmp_path_factory, capsys):
+    linked = tmp_path_factory.mktemp("linked")
+    for path in folder.iterdir():
+        (linked / path.name).symlink_to(path)
+    (linked / "loop").symlink_to(linked)
+    assert main(["init", str(linked), "--config", str(linked / "new.yaml")]) == 0
+    assert main(["check", str(linked / "new.yaml")]) == 0
+    assert "6 subjects, 16 regions" in capsys.readouterr().out
+
+
 def test_an_unknown_analysis_is_named(folder, tmp_path, capsys):
     config = write_config(folder, data={"mask": "mask.nii.gz"}, power={})
     assert main(["run", str(config), "--out", str(tmp_path), "powr"]) == 1

@@ -3,6 +3,7 @@
 import os
 import re
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,11 +41,22 @@ class Guess:
     phenotypes: Phenotypes | None = None
 
 
+def _walk(folder: Path) -> Iterator[tuple[str, list[str]]]:
+    """Each folder and its files. Links to folders are followed, but no folder is read twice."""
+    seen = set()
+    for root, folders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(root)) in seen:
+            folders.clear()
+        else:
+            seen.add(real)
+            yield root, names
+
+
 def guess_layout(folder: Path) -> Guess:
     guess, scans = Guess(), fmriprep_scans(folder)
     files = [
         Path(root, name)
-        for root, _, names in os.walk(folder)
+        for root, names in _walk(folder)
         if Path(root) == folder or not scans
         for name in sorted(names)
         if not name.startswith(".")
@@ -53,8 +65,8 @@ def guess_layout(folder: Path) -> Guess:
     above = [parent / "participants.tsv" for parent in folder.parents[:2]]
     tables = [
         *_named(files, "participants", TABLES),
-        *filter(Path.exists, above),
         *_named(files, "phenotypes", TABLES),
+        *filter(Path.exists, above),
     ]
     if tables:
         _read_participants(guess, tables[0])
