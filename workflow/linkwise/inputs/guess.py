@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -56,8 +57,7 @@ def guess_layout(folder: Path) -> Guess:
     guess, scans = Guess(), fmriprep_scans(folder)
     files = [
         Path(root, name)
-        for root, names in _walk(folder)
-        if Path(root) == folder or not scans
+        for root, names in islice(_walk(folder), 1 if scans else None)
         for name in sorted(names)
         if not name.startswith(".")
     ]
