@@ -23,6 +23,13 @@ from support import run_steps, table
 EDGES = ["edges_fit", "edges_tables"]
 
 
+def aal(shared):
+    return {
+        "atlas": str(shared / "atlases/atlas_aal.nii.gz"),
+        "regions": str(shared / "atlases/labels_aal.csv"),
+    }
+
+
 def test_abide_edges_and_jgl_match_their_peers_also_from_the_original_table(
     shared, tmp_path, monkeypatch
 ):
@@ -115,11 +122,7 @@ def test_bwas_on_segments_of_the_slices(shared, tmp_path, monkeypatch):
         "bold": "{subject}.nii",
         "tr": "tr",
         "mask": str(shared / "slices/sub-0051479_mask.nii.gz"),
-    }
-    data |= {
-        "atlas": str(shared / "atlases/atlas_aal.nii.gz"),
-        "regions": str(shared / "atlases/labels_aal.csv"),
-    }
+    } | aal(shared)
     out = run_steps(
         tmp_path,
         monkeypatch,
@@ -149,11 +152,7 @@ def test_the_default_mixed_model_on_the_slices(shared, tmp_path, monkeypatch):
     data = {
         "bold": f"{slices}/sub-{{subject}}_bold.nii.gz",
         "mask": f"{slices}/sub-{{subject}}_mask.nii.gz",
-    }
-    data |= {
-        "atlas": str(shared / "atlases/atlas_aal.nii.gz"),
-        "regions": str(shared / "atlases/labels_aal.csv"),
-    }
+    } | aal(shared)
     out = run_steps(
         tmp_path,
         monkeypatch,
