@@ -130,3 +130,24 @@ def test_both_tests_hold_their_level_with_site_effects_under_blocks(random):
     assert all(within_binomial_error([run[test] for run in runs]) for test in study.TESTS)
     ignored = [study._null({"sites": "differing, ignored"}, random) for _ in range(30)]
     assert not within_binomial_error([run["frobenius"] for run in ignored])
+
+
+@pytest.mark.parametrize(
+    ("shape", "profile"),
+    [
+        ("gaussian", lambda d: np.exp(-((d / 0.5) ** 2) / 2)),
+        ("exponential", lambda d: np.exp(-d / 0.5)),
+        ("bisquare", lambda d: np.maximum(1 - (d / 1.5) ** 2, 0) ** 2),
+    ],
+)
+def test_the_projection_equals_the_dense_product_in_any_order_of_voxels(shape, profile):
+    random, basis = np.random.default_rng(0), Basis((1, 1, 1), (6, 4, 8), (3, 2, 4), shape)
+    places = np.argwhere(random.random((8, 6, 10)) < 0.7)  # Some lie outside the box.
+    places[-50:] = random.permutation(places[-50:])
+    nodes = 1.5 + 2 * np.argwhere(np.ones((3, 2, 4)))
+    dense = profile(np.linalg.norm(places[:, None] - nodes, axis=2) / 2)
+    series = 100 + random.normal(size=(len(places), 7))
+    found = project(basis, places, series, np.arange(7))
+    np.testing.assert_allclose(basis.at(places), dense, atol=1e-12)
+    np.testing.assert_allclose(found.projected, series.T @ dense)
+    np.testing.assert_allclose([found.total, found.squares], [series.sum(), np.sum(series**2)])

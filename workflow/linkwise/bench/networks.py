@@ -13,8 +13,9 @@ from time import perf_counter
 import numpy as np
 
 from linkwise.arrays import Array
-from linkwise.bench.timing import Figure, side_by_side, timed
+from linkwise.bench.timing import Figure, peak_bytes, side_by_side, timed
 from linkwise.compute.device import choose_device
+from linkwise.compute.threads import workers
 from linkwise.inference.cells import make_cells
 from linkwise.inputs.images import inspect_scan, read_voxels
 from linkwise.methods.edges.measures import pearson
@@ -115,10 +116,10 @@ def against_gglasso(covariances: Array) -> Figure:
 
     def fastest(solver: Callable[[float], Array], patience: float = np.inf) -> tuple[float, bool]:
         """The last attempt's seconds, and whether it reached the optimum."""
-        found: list[Array] = []
         for tolerance in 1e-3 / 3.0 ** np.arange(9):
-            seconds = timed(lambda tolerance=tolerance: found.append(solver(tolerance)))  # type: ignore[misc]
-            if abs(objective(found[-1]) - best) < 0.01 and np.linalg.eigvalsh(found[-1]).min() > 0:
+            started = perf_counter()
+            found, seconds = solver(tolerance), perf_counter() - started
+            if abs(objective(found) - best) < 0.01 and np.linalg.eigvalsh(found).min() > 0:
                 return seconds, True
             if seconds > patience:
                 break
@@ -138,34 +139,21 @@ def against_gglasso(covariances: Array) -> Figure:
 
 def lowrank(device: str) -> Iterator[Figure]:
     cohort, chosen = ToyCohort(subjects=12, spacing=3.0, followed=0), choose_device(device)
-    places, scans, reading, projecting = np.argwhere(cohort.atlas), [], 0.0, 0.0
+    places, cells = np.argwhere(cohort.atlas), make_cells({"group": np.arange(12) % 2})
     basis = Basis(places.min(axis=0), places.max(axis=0), (5, 5, 5))
-    with tempfile.TemporaryDirectory() as name:
-        cohort.write(Path(name))
-        tracemalloc.start()
-        for path in sorted(Path(name).glob("func/*.nii.gz")):
-            started = perf_counter()
-            series = read_voxels(path, inspect_scan(path).grid, places)
-            reading += (read := perf_counter()) - started
-            scans.append(project(basis, places, series.T, np.arange(150), device=chosen))
-            projecting += perf_counter() - read
-            del series
+
+    def read(path: Path) -> Array:
+        return read_voxels(path, inspect_scan(path).grid, places).T
 
     def fit() -> None:
+        scans = [project(basis, places, read(p), np.arange(150), device=chosen) for p in paths]
         frame = Frame.of(basis, places)
-        fit_both(
-            rotate(scans, frame, estimate_ar(scans, frame)),
-            make_cells({"group": np.arange(12) % 2}),
-        )
+        fit_both(rotate(scans, frame, estimate_ar(scans, frame)), cells)
 
-    fitting = timed(fit)
-    peak = tracemalloc.get_traced_memory()[1] / (4 * len(places) * 150)
-    tracemalloc.stop()
-    note = f"projection {projecting:.1f} s, EM {fitting:.1f} s; peak memory {peak:.1f} masked scans"
-    yield Figure(
-        "lowrank, 12 scans of 47,626 voxels",
-        reading + projecting + fitting,
-        "reading the scans",
-        reading,
-        note,
-    )
+    with tempfile.TemporaryDirectory() as name, workers(1):  # One core, as in the workflow.
+        cohort.write(Path(name))
+        paths = sorted(Path(name).glob("func/*.nii.gz"))
+        reading, fitting = side_by_side(lambda: [read(path).shape for path in paths], fit)
+        scans = peak_bytes(fit) / (4 * len(places) * 150)
+    note = f"reading is {reading / fitting:.0%} of it; peak memory {scans:.2f} masked scans"
+    yield Figure("lowrank, 12 scans of 47,626 voxels", fitting, "reading the scans", reading, note)

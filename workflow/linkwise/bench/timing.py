@@ -1,6 +1,7 @@
 """Timers, and the machine's limit."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,6 +21,16 @@ def timed(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """The most that the work's arrays and objects take at once. Tracing slows it."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def side_by_side(*works: Callable[[], object], rounds: int = 3) -> list[float]:

@@ -19,7 +19,7 @@ from linkwise.limits import refuse_above
 
 SLACK = 0.2
 """How far, in voxels, two grids' corners may lie apart while they count as one grid."""
-CHUNK_BYTES = 2**23
+CHUNK_BYTES = 2**21
 logging.getLogger("nibabel.global").setLevel(logging.ERROR)
 
 

@@ -1,11 +1,12 @@
 """The spatial basis, and the one pass over a scan that the model needs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from linkwise.arrays import Array, DeviceArray
+from linkwise.arrays import Array
 from linkwise.compute.device import CPU, Device
 from linkwise.errors import InputError
 
@@ -26,33 +27,42 @@ class Basis:
     shape: str = "gaussian"
     width: float | None = None
 
-    def _squared_offsets(self, places: Array, device: Device) -> list[DeviceArray]:
-        """Along each axis, in node spacings; together they broadcast to voxels × the node grid."""
-        extent = np.subtract(self.high, self.low) + 1
-        counts = np.minimum(self.nodes, extent)
-        position = (places - np.array(self.low) + 0.5) * counts / extent - 0.5
-        x, y, z = (device.put((position[:, [a]] - np.arange(counts[a])) ** 2) for a in range(3))
-        return [x[:, :, None, None], y[:, None, :, None], z[:, None, None, :]]
+    def _along(self, axis: int, places: Array, profile: Callable[[Array], Array]) -> Array:
+        """Nodes of one axis × voxels: a function of their squared offset, in node spacings."""
+        extent = self.high[axis] - self.low[axis] + 1
+        count, indices = min(self.nodes[axis], extent), places[:, axis]
+        first, last = indices.min(), indices.max()
+        position = (np.arange(first, last + 1) - self.low[axis] + 0.5) * count / extent - 0.5
+        return profile((position - np.arange(count)[:, None]) ** 2).take(indices - first, axis=1)
 
-    def squared_distances(self, places: Array, device: Device = CPU) -> DeviceArray:
+    def _gaussian(self, squared: Array) -> Array:
+        """The cap keeps slow subnormal numbers out of the products."""
+        return np.exp(-np.minimum(squared / (self.width or WIDTHS["gaussian"]) ** 2, 120) / 2)
+
+    def squared_distances(self, places: Array) -> Array:
         """Voxels × nodes, in node spacings."""
-        x, y, z = self._squared_offsets(places, device)
-        return device.xp.reshape(x + y + z, (len(places), -1))
+        x, y, z = (self._along(axis, places, np.asarray) for axis in range(3))
+        return (x[:, None, None] + (y[:, None] + z)).reshape(-1, len(places)).T
 
-    def at(self, places: Array, device: Device = CPU) -> DeviceArray:
-        xp, scale = device.xp, (self.width or WIDTHS[self.shape]) ** 2
-        if self.shape == "gaussian":  # Separable. The cap keeps slow subnormal numbers out.
-            x, y, z = (
-                xp.exp(-xp.clip(offsets / scale, max=120.0) / 2)
-                for offsets in self._squared_offsets(places, device)
-            )
-            return xp.reshape(x * y * z, (len(places), -1))
-        squared = self.squared_distances(places, device) / scale
-        return (
-            xp.exp(-xp.sqrt(squared))
-            if self.shape == "exponential"
-            else xp.clip(1 - squared, min=0.0) ** 2
-        )
+    def at(self, places: Array) -> Array:
+        """Voxels × nodes."""
+        if self.shape == "gaussian":
+            x, y, z = (self._along(axis, places, self._gaussian) for axis in range(3))
+            return (x[:, None, None] * (y[:, None] * z)).reshape(-1, len(places)).T
+        squared = self.squared_distances(places) / (self.width or WIDTHS[self.shape]) ** 2
+        if self.shape == "exponential":
+            return np.exp(-np.sqrt(squared))
+        return np.maximum(1 - squared, 0) ** 2
+
+    def in_plane(self, places: Array) -> tuple[Array, Array]:
+        """For voxels with one first index: a column and a matrix whose Kronecker product is Bᵀ.
+
+        The Gaussian is separable, so its matrix has rows for two of the three axes only.
+        """
+        if self.shape != "gaussian":
+            return np.ones((1, 1)), self.at(places).T
+        y, z = (self._along(axis, places, self._gaussian) for axis in (1, 2))
+        return self._along(0, places[:1], self._gaussian), (y[:, None] * z).reshape(-1, len(places))
 
 
 @dataclass(frozen=True)
@@ -75,7 +85,13 @@ class Projection:
 
 
 def chunks(count: int) -> Iterator[slice]:
-    return (slice(start, start + CHUNK) for start in range(0, max(count, 1), CHUNK))
+    return (slice(start, start + CHUNK) for start in range(0, count, CHUNK))
+
+
+def _planes(places: Array) -> list[slice]:
+    """The runs of voxels with one first index."""
+    starts = np.flatnonzero(np.diff(places[:, 0])) + 1
+    return [slice(*ends) for ends in pairwise([0, *starts, len(places)])]
 
 
 def project(
@@ -88,13 +104,17 @@ def project(
 ) -> Projection:
     """Project voxels × volumes, or voxels × coefficients on the orthogonal columns ``axes``."""
     xp, sums, squares, projected = device.xp, 0.0, 0.0, 0.0
-    for part in chunks(len(places)):
-        values = device.put(series[part], "float64")
-        projected = projected + values.mT @ basis.at(places[part], device)
-        sums, squares = sums + xp.sum(values, axis=0), squares + xp.sum(values * values, axis=0)
+    for part in _planes(places):
+        column, functions = basis.in_plane(places[part])
+        values = device.put(series[part].T, "float64")
+        # A row of ones gives the sums from the same pass.
+        products = device.put(np.vstack([functions, np.ones(values.shape[1])])) @ values.mT
+        projected = projected + device.put(column[:, None]) * products[:-1, :]
+        sums, squares = sums + products[-1, :], squares + xp.vecdot(values, values)
     axes = np.eye(len(time)) if axes is None else axes
     total, energy = np.sum(axes @ device.get(sums)), np.sum(axes**2, axis=0) @ device.get(squares)
-    return Projection(axes @ device.get(projected), float(total), float(energy), time)
+    by_node = device.get(projected).reshape(-1, axes.shape[1])
+    return Projection(axes @ by_node.T, float(total), float(energy), time)
 
 
 @dataclass(frozen=True)
