@@ -10,6 +10,12 @@ from linkwise import layout
 from linkwise.planning.wiring import STEP, open_plan
 
 
+onstart:
+    from linkwise.steps.fork_server import serve_local_jobs
+
+    serve_local_jobs(workflow)
+
+
 wildcard_constraints:
     scan=r"sub-[^/]+",
     shard=r"\d+of\d+",
