@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -16,13 +17,14 @@ from linkwise.report.parts import Picture
 RED, BLUE, GREY, INK = "#c0392b", "#2166ac", "#9aa3ad", "#1f2933"
 WIDTH = 7.5
 MOST_LABELS = 32
-MOST_LINES = 150
 MOST_PANELS = 12
 
 matplotlib.use("agg")
 matplotlib.rcParams.update(
     {
         "text.parse_math": False,  # Users' labels are text, never TeX.
+        "figure.dpi": 140,
+        "figure.facecolor": "white",
         "font.size": 9.5,
         "axes.titlesize": 10,
         "axes.spines.top": False,
@@ -41,11 +43,12 @@ def panels(count: int = 1, height: float = 3.0, across: int = 2) -> tuple[Figure
 
 
 def picture(figure: Figure, caption: str = "") -> Picture:
-    drawn, packed = io.BytesIO(), io.BytesIO()
+    canvas, packed = FigureCanvasAgg(figure), io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(drawn, format="png", dpi=140, facecolor="white")
-    Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(packed, "png")
+        canvas.draw()  # Once, where savefig would draw twice.
+    drawn = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    drawn.quantize(256, Image.Quantize.MEDIANCUT).save(packed, "png")
     return Picture(packed.getvalue(), caption)
 
 
@@ -84,29 +87,6 @@ def draw_null(axes: Any, null: Array, observed: float, label: str) -> None:
     axes.legend()
 
 
-def on_brain(first: Array, second: Array, strength: Array, caption: str) -> Picture:
-    """Lines between points in MNI millimetres on a glass brain: red if positive, else blue."""
-    from nilearn.plotting import plot_glass_brain
-
-    figure = Figure(figsize=(WIDTH, 2.9))
-    brain = plot_glass_brain(None, figure=figure, display_mode="ortho", colorbar=False)
-    shown = np.argsort(np.abs(strength))[-MOST_LINES:]
-    for view, axes in brain.axes.items():
-        plane = [axis for axis in range(3) if "xyz"[axis] != view]
-        for at in shown:
-            weight = abs(strength[at]) / np.abs(strength).max()
-            axes.ax.plot(
-                *np.array([first[at], second[at]])[:, plane].T,
-                color=RED if strength[at] > 0 else BLUE,
-                linewidth=(0.5 + 2 * weight) * (1 if len(shown) < 30 else 0.35),
-                alpha=0.8 if len(shown) < 30 else 0.35,
-                marker="o",
-                markersize=3.5,
-            )
-    cut = f" The {MOST_LINES} strongest are drawn." if len(strength) > MOST_LINES else ""
-    return picture(figure, f"{caption} Red is positive and blue negative.{cut}")
-
-
 def draw_projections(
     axes: Sequence[Any], path: Any, mask: Any, label: str, transform: Any = None
 ) -> None:
@@ -139,19 +119,3 @@ def matrices(by_title: dict[str, Array], names: Sequence[str], caption: str) -> 
     return picture(
         figure, caption + f" The first {MOST_PANELS} are shown." * (len(by_title) > MOST_PANELS)
     )
-
-
-def markers(centres: Array, by_title: dict[str, Array], caption: str) -> Picture:
-    """Values per region, each on a glass brain seen from the side and from above."""
-    from nilearn.plotting import plot_glass_brain
-
-    figure, share = Figure(figsize=(WIDTH, 2.3)), 1 / len(by_title)
-    for at, (title, values) in enumerate(by_title.items()):
-        box = (at * share, 0.22, share, 0.78)
-        brain = plot_glass_brain(None, figure=figure, axes=box, display_mode="xz", colorbar=False)
-        for view, plane in (("x", [1, 2]), ("z", [0, 1])):
-            size = min(40, 1500 / len(values))
-            dots = brain.axes[view].ax.scatter(*centres[:, plane].T, c=values, s=size, zorder=2000)
-        bar = figure.add_axes(((at + 0.15) * share, 0.19, 0.7 * share, 0.04))
-        figure.colorbar(dots, bar, orientation="horizontal", label=title)
-    return picture(figure, caption)

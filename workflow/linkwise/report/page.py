@@ -1,8 +1,16 @@
 """The page and the methods text."""
 
+import os
 import re
+import sys
 from base64 import b64encode
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from multiprocessing import get_context, parent_process
+from operator import call
 from pathlib import Path
+from threading import Thread
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
@@ -28,9 +36,9 @@ SECTIONS = {
 }
 
 
-def compose(run: Run) -> tuple[str, str]:
+def compose(run: Run, processes: int = 1) -> tuple[str, str]:
     """The self-contained HTML page, and the methods text as Markdown."""
-    analyses = [SECTIONS[name](run) for name in run.settings["analyses"]]
+    analyses = _draw(run, processes)
     checks = quality.section(run)
     methods = _methods([checks, *analyses])
     references = [
@@ -58,6 +66,23 @@ def compose(run: Run) -> tuple[str, str]:
     ]
     listed = "\n".join(f"- {entry}" for entry in references)
     return page, "\n\n".join(["# Methods", *paragraphs, "## References", listed]) + "\n"
+
+
+def _draw(run: Run, processes: int) -> list[Section]:
+    """Matplotlib holds the interpreter's lock, so sections are drawn in processes."""
+    sections = [SECTIONS[name] for name in run.settings["analyses"]]
+    if (processes := min(processes, len(sections))) < 2 or sys.platform != "linux":
+        return [section(run) for section in sections]
+    with ProcessPoolExecutor(processes, get_context("fork"), _end_with_parent) as pool:
+        return list(pool.map(call, sections, repeat(run)))
+
+
+def _end_with_parent() -> None:
+    def watch(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    Thread(target=watch, args=[parent_process()], daemon=True).start()
 
 
 def _methods(sections: list[Section]) -> list[str]:

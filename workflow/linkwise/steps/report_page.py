@@ -8,6 +8,6 @@ from linkwise.store.files import write_text
 
 
 def run(job: Job) -> None:
-    page, methods = compose(Run(job.settings))
+    page, methods = compose(Run(job.settings), job.threads)
     write_text(job.path(layout.METHODS), methods)
     write_text(job.path(layout.REPORT), page)

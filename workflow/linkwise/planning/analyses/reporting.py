@@ -49,9 +49,10 @@ def tasks(study: Study, others: list[Task]) -> Iterator[Task]:
             "summaries": summaries,
             "warnings": study.problems.warnings,
         },
-        seconds=30,
+        seconds=5 + 3 * len(study.config.analyses),
         memory_mb=1000 + 2e-3 * len(study.regions) ** 2,
         disk_mb=5,
+        threaded=True,
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from linkwise import layout
-from linkwise.report import drawing
+from linkwise.report import brain, drawing
 from linkwise.report.parts import Picture, Run, Section, count, listing, number, pair_matrix
 from linkwise.store.hdf5 import load
 from linkwise.store.tables import Results
@@ -102,7 +102,7 @@ def _parameters(run: Run, regions: Results, subject: str) -> Picture:
     caption = f"{subject}, the first subject: each region's parameters."
     fitted = np.isfinite(regions["scale"])
     if (centres := run.centres(regions.text("region")[fitted])) is not None:
-        return drawing.markers(
+        return brain.markers(
             centres, {text: regions[key][fitted] for key, text in titles.items()}, caption
         )
     figure, axes = drawing.panels(2, 2.4)

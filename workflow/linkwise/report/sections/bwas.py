@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from linkwise import layout
-from linkwise.report import drawing
+from linkwise.report import brain, drawing
 from linkwise.report.parts import Picture, Run, Section, count, direction, listing, number, where
 from linkwise.store.tables import Results
 
@@ -30,11 +30,11 @@ def section(run: Run) -> Section:
         if len(rows := np.flatnonzero(np.isin(links["cluster"], found + 1))):
             # An even spread of each cluster, so that the largest does not hide the rest.
             members = [rows[links["cluster"][rows] == number + 1] for number in found[:25]]
-            share = drawing.MOST_LINES // len(members)
+            share = brain.MOST_LINES // len(members)
             rows = np.concatenate([m[:: -(-len(m) // share)] for m in members])
             first, second = (np.column_stack([links[a + end][rows] for a in "xyz"]) for end in "12")
             caption = f"{name}: a sample of the links of each significant cluster."
-            part.items.append(drawing.on_brain(first, second, links["zstat"][rows], caption))
+            part.items.append(brain.links(first, second, links["zstat"][rows], caption))
         figure, axes = drawing.panels(3, 2.3, 3)
         drawing.draw_projections(
             axes, layout.at(layout.BWAS_MAX_Z, contrast=key), layout.MASK, "|z|"

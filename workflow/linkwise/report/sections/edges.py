@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from linkwise import layout
-from linkwise.report import drawing
+from linkwise.report import brain, drawing
 from linkwise.report.parts import (
     Run,
     Section,
@@ -63,7 +63,7 @@ def section(run: Run) -> Section:
         first, second = (run.centres(table.text(f"region{end}")[found]) for end in "12")
         if first is not None and second is not None:
             caption = f"{label}: edges with q ≤ {run.alpha:g}."
-            part.items.append(drawing.on_brain(first, second, t[found], caption))
+            part.items.append(brain.links(first, second, t[found], caption))
         caption = f"{label}: the strongest edges of {where(layout.EDGES_TABLE, **files)}"
         columns = ["region1", "region2", "effect", "t", "p", "q", "p_fwer"]
         part.items.append(listing(caption, table, columns, np.argsort(table["p"])[:5]))

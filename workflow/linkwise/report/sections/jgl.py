@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from linkwise import layout
-from linkwise.report import drawing
+from linkwise.report import brain, drawing
 from linkwise.report.parts import (
     Picture,
     Run,
@@ -113,7 +113,7 @@ def _on_brains(run: Run, part: Section, table: Results, summary: dict[str, Any])
                 else "largest differences, none of them significant,"
             )
             part.items.append(
-                drawing.on_brain(
+                brain.links(
                     first, second, table["difference"][rows], f"{factor}: the {which} in precision."
                 )
             )
