@@ -6,8 +6,8 @@ rule bwas:
 rule bwas_links:
     """Fit one shard of the links, for every contrast and permutation."""
     input:
+        # The mask depends on every scan. Listing those would plan shards × subjects inputs.
         layout.COHORT_MASK,
-        expand(layout.VOXELS, scan=plan.cohort),
     output:
         layout.BWAS_SHARD,
     log:
@@ -28,6 +28,7 @@ rule bwas_tables:
     input:
         layout.COHORT_MASK,
         expand(layout.BWAS_SHARD, shard=plan.values("bwas_links", "shard")),
+        expand(layout.VOXELS, scan=plan.cohort),  # Remakes a deleted scan for the shards.
     output:
         layout.BWAS_LINKS,
         layout.BWAS_CLUSTERS,

@@ -6,8 +6,8 @@ rule voxelwise:
 rule voxelwise_profiles:
     """Test one shard of the voxels' connectivity profiles."""
     input:
+        # The mask depends on every scan. Listing those would plan shards × subjects inputs.
         layout.COHORT_MASK,
-        expand(layout.VOXELS, scan=plan.cohort),
     output:
         layout.VOXELWISE_SHARD,
     log:
@@ -28,6 +28,7 @@ rule voxelwise_maps:
     input:
         layout.COHORT_MASK,
         expand(layout.VOXELWISE_SHARD, shard=plan.values("voxelwise_profiles", "shard")),
+        expand(layout.VOXELS, scan=plan.cohort),  # Remakes a deleted scan for the shards.
     output:
         expand(layout.VOXELWISE_MAP, map=layout.VOXELWISE_MAPS, allow_missing=True),
         layout.VOXELWISE_SUMMARY,
@@ -51,6 +52,7 @@ if "voxelwise_meta" in plan.rules:
         input:
             layout.COHORT_MASK,
             expand(layout.VOXELWISE_SHARD, shard=plan.values("voxelwise_profiles", "shard")),
+            expand(layout.VOXELS, scan=plan.cohort),  # Remakes a deleted scan for the shards.
         output:
             expand(layout.VOXELWISE_MAP, map=layout.META_MAPS, allow_missing=True),
             layout.META_CLUSTERS,

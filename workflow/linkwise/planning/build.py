@@ -19,6 +19,8 @@ from linkwise.store.files import write_if_changed
 
 BASE_MB = 900
 """Python, the libraries and, on a cluster, the Snakemake that wraps the job."""
+THREAD_SECONDS = 10
+"""The least work for a thread. Shorter jobs use the cores better side by side."""
 INLINE = 2000
 """Longer settings go to a file named by their digest, to keep command lines short."""
 
@@ -73,7 +75,8 @@ def memory_mb(task: Task) -> int:
 
 def _freeze(task: Task, config: Config, cores: int | None, gpu: bool) -> dict[str, Any]:
     cluster = config.cluster
-    threads = (cores or (2 if gpu else cluster.threads)) if task.threaded else 1
+    most = (cores or (2 if gpu else cluster.threads)) if task.threaded else 1
+    threads = max(min(most, int(task.seconds / THREAD_SECONDS)), 1)
     placement = {
         "slurm_account": cluster.account,
         "slurm_partition": (gpu and cluster.gpu_partition) or cluster.partition,

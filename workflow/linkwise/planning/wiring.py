@@ -1,5 +1,6 @@
 """What the Snakefile asks of the plan. Every cluster job imports this, so it stays light."""
 
+import inspect
 import json
 import os
 import sys
@@ -57,7 +58,7 @@ class Plan:
             parts, code = self._parts(rule, named), self.rules[rule]["code"]
             return json.dumps({"rule": rule, "code": code, "wildcards": named, "settings": parts})
 
-        return {"job": job, "python": self.python}
+        return {"job": _signed(job), "python": self.python}
 
     def _parts(self, rule: str, wildcards: dict[str, str]) -> list[Any]:
         each = self.rules[rule]["each"]
@@ -68,17 +69,22 @@ class Plan:
 
     def resources(self, rule: str) -> dict[str, Any]:
         """Memory and run time double with each attempt."""
+        planned = self.rules[rule]
 
         def growing(name: str) -> Callable[[Any, int], int]:
-            return lambda wildcards, attempt: self.rules[rule][name] * 2 ** (attempt - 1)
+            return _signed(lambda wildcards, attempt: planned[name] * 2 ** (attempt - 1))
 
-        return {name: growing(name) for name in ("mem_mb", "runtime")} | self.rules[rule][
-            "placement"
-        ]
+        return {name: growing(name) for name in ("mem_mb", "runtime")} | planned["placement"]
 
     def environment(self, rule: str) -> str:
         kind = "gpu" if "gpu" in self.rules[rule]["placement"] else "cpu"
         return str(layout.BUNDLE / "envs" / f"{kind}.yaml")
+
+
+def _signed(function: Any) -> Any:
+    """Snakemake asks for a function's signature several times per job; this makes that cheap."""
+    function.__signature__ = inspect.signature(function)
+    return function
 
 
 def resolve(parts: list[Any]) -> dict[str, Any]:
