@@ -19,19 +19,20 @@ from numba.extending import intrinsic
 
 from linkwise.compute.device import LARGEST_R
 
-HEIGHT = 6
-"""Rows of a block."""
-LANES = 64
-"""Columns of a block."""
+HEIGHT, LANES = 6, 64
+"""Rows and columns of a plain block."""
+ROWS, COLUMNS = 12, 32
+"""Those of a Fisher block, whose columns must stay in the first cache while rows stream past."""
+UNROLLED = 4
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
 
 def _registers() -> tuple[int, int]:
-    """Floats per vector register, and how many registers a row of sums may take."""
+    """Floats per vector register, and how many registers can hold sums."""
     if platform.machine().lower() in ("arm64", "aarch64"):
-        return 4, 4
-    return (16, 4) if binding.get_host_cpu_features().get("avx512f") else (8, 2)
+        return 4, 24
+    return (16, 24) if binding.get_host_cpu_features().get("avx512f") else (8, 12)
 
 
 class _Vectors:
@@ -54,6 +55,11 @@ class _Vectors:
 
     def store(self, value: Any, pointer: Any) -> None:
         self.b.store(value, self.b.bitcast(pointer, self.floats.as_pointer()), align=4)
+
+    def stream(self, value: Any, pointer: Any) -> None:
+        """Store past the caches, which a tile would only flush."""
+        store = self.b.store(value, self.b.bitcast(pointer, self.floats.as_pointer()))
+        store.set_metadata("nontemporal", self.b.module.add_metadata([_INT(1)]))
 
     def broadcast(self, pointer: Any) -> Any:
         first = self.b.insert_element(self.constant(0.0), self.b.load(pointer), _INT(0))
@@ -100,43 +106,63 @@ def _intrinsic(generate: Any) -> Any:
     return intrinsic(block)
 
 
-def _operands(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[Any]:
+def _operands(
+    context: Any, builder: Any, signature: Any, arguments: Any, start: Any = None
+) -> Iterator[Any]:
+    """Each operand's step, after a pointer to its own start or to the given one."""
     for kinds, packed in zip(signature.args[:3], arguments):
-        array, start, step = cgutils.unpack_tuple(builder, packed)
-        yield builder.gep(context.make_array(kinds[0])(context, builder, array).data, [start]), step
+        array, own, step = cgutils.unpack_tuple(builder, packed)
+        data = context.make_array(kinds[0])(context, builder, array).data
+        yield builder.gep(data, [start or own]), step
 
 
-def _block(fisher: bool) -> Any:
+def _sum_products(
+    v: _Vectors, left: Any, right: Any, cells: tuple[range, range], depth: Any, fetch: list[Any]
+) -> dict[tuple[int, int], Any]:
+    """leftᵀ right for as many cells as the registers hold, fetching 2 × depth floats of each."""
+    b, index, (rows, columns) = v.b, depth.type, cells
+    sums = {cell: cgutils.alloca_once_value(b, v.constant(0.0)) for cell in product(*cells)}
+
+    def add(at: Any) -> None:
+        vectors = {column: v.load(v.at(right, at, column)) for column in columns}
+        for row in rows:
+            scalar = v.broadcast(v.at(left, at, row))
+            for column, vector in vectors.items():
+                b.store(v.fma(scalar, vector, b.load(sums[row, column])), sums[row, column])
+
+    whole = b.and_(depth, index(-UNROLLED))
+    with cgutils.for_range_slice(b, index(0), whole, index(UNROLLED)) as (at, _):
+        for pointer in fetch:
+            v.prefetch(v.at((pointer, index(2)), at))
+        for step in range(UNROLLED):
+            add(b.add(at, index(step)))
+    with cgutils.for_range(b, depth, start=whole) as loop:
+        add(loop.index)
+    return {cell: b.load(total) for cell, total in sums.items()}
+
+
+def _block(height: int, lanes: int, fisher: bool) -> Any:
     """Make ``block(left, right, out, depth, ahead)``, which stores f(leftᵀ right) in ``out``.
 
-    ``left`` is depth × HEIGHT and ``right`` is depth × LANES. The Fisher block also fetches the
-    memory that lies ``ahead`` floats past each one's start, for the blocks to come.
+    ``left`` is depth × ``height`` and ``right`` is depth × ``lanes``. The Fisher block needs an
+    ``out`` whose rows start on cache lines. For the blocks to come, it fetches what lies
+    ``ahead`` floats into both operands' arrays.
     """
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
-        width, across = _registers()
-        v = _Vectors(builder, width)
-
+        width, registers = _registers()
+        v, tall = _Vectors(builder, width), height if width == 16 else HEIGHT
+        wide, (depth, ahead) = registers // tall * width, arguments[3:]
         left, right, out = _operands(context, builder, signature, arguments)
-        depth, ahead = arguments[3:]
-        for first in range(0, LANES, width * across):
-            columns = range(first, first + width * across, width)
-            cells = list(product(range(HEIGHT), columns))
-            sums = {cell: cgutils.alloca_once_value(builder, v.constant(0.0)) for cell in cells}
-            for row, column in cells if fisher else ():
-                v.prefetch(v.at(out, row, column))
-            with cgutils.for_range(builder, depth) as loop:
-                for base, _ in (left, right) if fisher else ():
-                    v.prefetch(v.at((builder.gep(base, [ahead]), depth.type(2)), loop.index))
-                vectors = {column: v.load(v.at(right, loop.index, column)) for column in columns}
-                for row in range(HEIGHT):
-                    scalar = v.broadcast(v.at(left, loop.index, row))
-                    for column, vector in vectors.items():
-                        total = sums[row, column]
-                        builder.store(v.fma(scalar, vector, builder.load(total)), total)
-            for (row, column), total in sums.items():
-                value = builder.load(total)
-                v.store(v.atanh(value) if fisher else value, v.at(out, row, column))
+        further = list(_operands(context, builder, signature, arguments, ahead))
+        fetch = [pointer for pointer, _ in further[:2]] if fisher else []
+        for top, first in product(range(0, height, tall), range(0, lanes, wide)):
+            cells = range(top, top + tall), range(first, first + wide, width)
+            for cell, total in _sum_products(v, left, right, cells, depth, fetch).items():
+                if fisher:
+                    v.stream(v.atanh(total), v.at(out, *cell))
+                else:
+                    v.store(total, v.at(out, *cell))
 
     return _intrinsic(generate)
 
@@ -163,6 +189,6 @@ def _centre(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any)
         v.store(builder.load(total), v.at(out, depth, column))
 
 
-product_block = _block(fisher=False)
-fisher_block = _block(fisher=True)
+product_block = _block(HEIGHT, LANES, fisher=False)
+fisher_block = _block(ROWS, COLUMNS, fisher=True)
 centre_block = _intrinsic(_centre)

@@ -1,6 +1,6 @@
 """Fisher z tiles and their partial correlations, compiled for the CPU.
 
-A panel is PANEL voxels of every subject: the subjects' dimensions, one after another, as rows.
+A panel is PANEL voxels of every subject in turn, in strips of dimensions × a few voxels.
 A tile is z[row voxel, subject, column voxel]. A chunk is LANES links of one row voxel.
 """
 
@@ -15,8 +15,10 @@ from linkwise.arrays import Array
 from linkwise.compute.cohort import FLAT, Cohort, LinkModel
 from linkwise.compute.jit import inner_loop
 from linkwise.compute.simd import (
+    COLUMNS,
     HEIGHT,
     LANES,
+    ROWS,
     centre_block,
     fisher_block,
     product_block,
@@ -37,22 +39,22 @@ def aligned(*shape: int) -> Array:
 
 
 def tile_height(subjects: int, width: int) -> int:
-    """Row voxels per tile: as many as keep it near the last cache."""
-    return int(np.clip(TILE_BYTES // (4 * subjects * width) // HEIGHT * HEIGHT, 24, PANEL))
+    """Row voxels per tile: as many as TILE_BYTES allow."""
+    return int(np.clip(TILE_BYTES // (4 * subjects * width) // ROWS * ROWS, 24, PANEL))
 
 
 class Panels:
-    """A reusable buffer for a span of voxels."""
+    """A reusable buffer for a span of voxels, in strips of ROWS or of COLUMNS."""
 
-    def __init__(self, cohort: Cohort, capacity: int) -> None:
-        self.cohort, self.voxels = cohort, range(0)
+    def __init__(self, cohort: Cohort, capacity: int, strip: int) -> None:
+        self.cohort, self.voxels, self.strip = cohort, range(0), strip
         self.starts = np.cumsum([0, *cohort.ranks])
-        self.data = aligned(-(-capacity // PANEL), self.starts[-1], PANEL)
+        self.data = aligned(-(-capacity // PANEL), self.starts[-1] * PANEL)
 
     def load(self, voxels: range, run: Mapper) -> None:
         def subject(index: int) -> None:
             series = np.ascontiguousarray(self.cohort.read(index, voxels), "f4")
-            _transpose(series, self.data, self.starts[index])
+            _pack(series, self.data, self.starts[index] * PANEL, self.strip)
 
         self.voxels = voxels
         run(subject, range(len(self.cohort.ranks)))
@@ -93,13 +95,14 @@ def chunk_space(models: list[LinkModel]) -> tuple[Array, Array, Array]:
 
 
 @inner_loop
-def _transpose(series: Array, panels: Array, first: int) -> None:
-    for voxel in range(0, len(series), 16):
-        block, panel = series[voxel : voxel + 16], panels[voxel // PANEL]
-        for dimension in range(series.shape[1]):
-            target = panel[first + dimension, voxel % PANEL :]
-            for lane in range(len(block)):
-                target[lane] = block[lane, dimension]
+def _pack(series: Array, panels: Array, base: int, strip: int) -> None:
+    depth = series.shape[1]
+    for voxel in range(0, len(series), strip):
+        block = series[voxel : voxel + strip]
+        target = panels[voxel // PANEL, base + voxel % PANEL * depth :]
+        for lane in range(len(block)):
+            for dimension in range(depth):
+                target[np.uintp(dimension * strip + lane)] = block[lane, dimension]
 
 
 @inner_loop
@@ -111,13 +114,13 @@ def fisher_tile(
     for subject in range(subjects):
         depth = starts[subject + 1] - starts[subject]
         base = starts[subject] * PANEL
-        ahead = depth * PANEL
-        for column in range(0, PANEL, LANES):
-            for row in range(0, height, HEIGHT):
+        ahead = base + depth * PANEL
+        for column in range(0, PANEL, COLUMNS):
+            for row in range(0, height, ROWS):
                 target = (row * subjects + subject) * width + offset + column
                 fisher_block(
-                    (rows, base + first + row, PANEL),
-                    (columns, base + column, PANEL),
+                    (rows, base + (first + row) * depth, ROWS),
+                    (columns, base + column * depth, COLUMNS),
                     (z, target, subjects * width),
                     depth,
                     ahead,

@@ -7,7 +7,7 @@ import numpy as np
 from linkwise.arrays import Array
 from linkwise.compute.cohort import Cohort, LinkModel
 from linkwise.compute.jit import inner_loop
-from linkwise.compute.simd import LANES
+from linkwise.compute.simd import COLUMNS, LANES, ROWS
 from linkwise.compute.threads import Mapper, batches
 from linkwise.compute.tiles import (
     PANEL,
@@ -55,7 +55,7 @@ def scan_on_cpu(
     panels = free // (4 * PANEL * sum(cohort.ranks))
     width = int(np.clip(panels // 4 * PANEL, PANEL, STREAMED))
     height = max(panels * PANEL - width, PANEL)
-    held, streamed = Panels(cohort, min(height, len(rows))), Panels(cohort, width)
+    held, streamed = Panels(cohort, min(height, len(rows)), ROWS), Panels(cohort, width, COLUMNS)
 
     def visit(pair: tuple[tuple[range, Array], tuple[range, Array]]) -> None:
         (row_voxels, row_panel), (columns, column_panel) = pair

@@ -9,7 +9,7 @@ from linkwise.arrays import Array
 from linkwise.compute.cohort import Cohort, LinkModel
 from linkwise.compute.device import CPU
 from linkwise.compute.jit import inner_loop
-from linkwise.compute.simd import LANES
+from linkwise.compute.simd import COLUMNS, LANES, ROWS
 from linkwise.compute.threads import Mapper, batches
 from linkwise.compute.tiles import (
     PANEL,
@@ -53,7 +53,7 @@ def profiles_on_cpu(
     packed = [(pack_model(model), z_table(model)) for model in models]
     free = budget - threads * scratch.spaces[0][0].nbytes - (STREAMED + PANEL) * series_bytes
     height = max(free // (bytes_per_voxel(models) + series_bytes), 12)
-    held, streamed = Panels(cohort, min(height, len(rows))), Panels(cohort, STREAMED)
+    held, streamed = Panels(cohort, min(height, len(rows)), ROWS), Panels(cohort, STREAMED, COLUMNS)
 
     def visit(profiles: Profiles, task: tuple[range, Array, int]) -> None:
         (part, row_panel, first), columns = task, streamed.voxels

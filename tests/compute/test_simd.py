@@ -1,0 +1,26 @@
+import numba
+import numpy as np
+import pytest
+
+from linkwise.compute import simd
+from linkwise.compute.tiles import aligned
+
+
+@pytest.mark.parametrize("registers", [(16, 24), (8, 12), (4, 24)], ids=["avx512", "avx2", "neon"])
+@pytest.mark.parametrize("fisher", [True, False])
+def test_blocks_for_every_kind_of_processor_equal_numpy(monkeypatch, registers, fisher):
+    monkeypatch.setattr(simd, "_registers", lambda: registers)
+    height, lanes = (simd.ROWS, simd.COLUMNS) if fisher else (simd.HEIGHT, simd.LANES)
+    block = simd._block(height, lanes, fisher)
+
+    @numba.njit
+    def multiply(left, right, out):
+        block((left, 0, height), (right, 0, lanes), (out, 0, lanes), len(left), 0)
+
+    random, out = np.random.default_rng(0), aligned(height, lanes)
+    for depth in (2, 4, 7, 150):
+        left, right = (random.standard_normal((depth, n), "f4") for n in (height, lanes))
+        left, right = (0.99 * side / np.linalg.norm(side, axis=0) for side in (left, right))
+        multiply(left, right, out)
+        r = left.T.astype(float) @ right
+        np.testing.assert_allclose(out, np.arctanh(r) if fisher else r, atol=1e-5)
