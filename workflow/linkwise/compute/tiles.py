@@ -138,7 +138,8 @@ def fit_chunk(z: Array, column: int, low: int, high: int, model: tuple, space: t
     centred, products, scales = space
     scale, squares = scales[0], centred[len(z)]
     # Neighbouring voxels have a large mean z, which would cancel in float32 sums of squares.
-    centre_block((z, column, z.shape[1]), (members, 0, 1), (centred, 0, LANES), len(z), z.size)
+    ahead = z.size + column * len(z)  # The row's chunks fetch the next row between them, in order.
+    centre_block((z, column, z.shape[1]), (members, 0, 1), (centred, 0, LANES), len(z), ahead)
     for strip in range(len(strips)):
         product_block(
             (strips, strip * len(z) * HEIGHT, HEIGHT),

@@ -24,7 +24,7 @@ def run(job: Job) -> None:
     if cleaned.usable.sum() < 2:
         raise InputError(f"{runs[0]['file']['path']} does not vary anywhere in the mask.")
     mask[mask] = cleaned.usable
-    coefficients = cleaned.coefficients[:, cleaned.usable]
+    coefficients = cleaned.coefficients.compress(cleaned.usable, axis=1)  # Keeps rows contiguous.
     if job["smoothing"]:
         coefficients = smooth(coefficients, mask, job["smoothing"] / grid.spacing)
     series, axes = unit_rows(coefficients)

@@ -27,7 +27,8 @@ def smooth(maps: Array, mask: Array, fwhm: Array) -> Array:
     result = np.empty(maps.shape, "f4")
     for source, target in zip(maps, result):
         volume.ravel()[inside] = source
-        target[:] = (x @ (y @ volume @ z).reshape(len(x), -1)).ravel()[inside]
+        field = y @ (volume.reshape(-1, len(z)) @ z).reshape(mask.shape)
+        target[:] = (x @ field.reshape(len(x), -1)).take(inside)
     return result
 
 
