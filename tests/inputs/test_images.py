@@ -89,3 +89,22 @@ def test_parcellated_cifti(tmp_path, random):
     assert np.allclose(series.values, values)
     with pytest.raises(InputError, match=r"data\.timeseries"):
         inspect_scan(path)
+
+
+@pytest.mark.parametrize("kind", ["big-endian", "qform", "extension", "NIfTI-2", "pair"])
+def test_every_kind_of_nifti_reads_as_nibabel_reads_it(tmp_path, random, kind):
+    values = random.integers(0, 99, (3, 4, 5, 6)).astype("i2")
+    affine = np.array([[0, -2, 0, 9], [3, 0, 0, -4], [0, 0, 4, 1], [0, 0, 0, 1.0]])
+    make = {"NIfTI-2": nib.Nifti2Image, "pair": nib.Nifti1Pair}.get(kind, nib.Nifti1Image)
+    header = nib.Nifti1Header(endianness=">") if kind == "big-endian" else None
+    image = make(values, affine, header)
+    if kind == "qform":
+        image.set_qform(affine, 1)
+        image.set_sform(None, 0)
+    if kind == "extension":
+        image.header.extensions.append(nib.nifti1.Nifti1Extension("comment", b"from AFNI" * 99))
+    image.to_filename(path := tmp_path / ("scan.img" if kind == "pair" else "scan.nii.gz"))
+    grid = inspect_scan(path).grid
+    np.testing.assert_allclose(grid.affine, affine, atol=1e-6)
+    found = read_voxels(path, grid, np.argwhere(np.ones(grid.shape)))
+    assert np.array_equal(found, values.reshape(-1, 6).T)

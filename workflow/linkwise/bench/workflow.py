@@ -1,7 +1,9 @@
 """Whole runs, timed from outside."""
 
 import json
+import math
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -133,11 +135,12 @@ def planning(device: str, subjects: int = 2000) -> Iterator[Figure]:
             "change": {"sessions": ["pre", "post"]},
         }
         settings |= {name: {} for name in ("bwas", "voxelwise", "power")}
-        seconds = timed_run(folder, settings, "--dry-run", "--quiet", "rules")
+        # A quiet dry run ends where a real one starts its first job.
+        seconds = timed_run(folder, settings, "--dry-run", "--quiet")
         rules = read_json(folder / "out" / layout.PLAN)["rules"].values()
-        jobs = sum(
-            int(np.prod([len(values) for values in rule["each"].values()])) for rule in rules
-        )
+        jobs = sum(math.prod(map(len, rule["each"].values())) for rule in rules)
         yield Figure(
             f"planning {subjects:,} subjects × 400 regions", seconds, note=f"{jobs:,} jobs"
         )
+        shutil.rmtree(folder / "out")
+        yield Figure("  and listing every job", timed_run(folder, settings, "--dry-run"))

@@ -107,7 +107,7 @@ class Reml(Section):
     """Coverage of the intervals."""
     regions_per_job: Count = 500
     """Stage 1 shard size."""
-    pairs_per_job: Count = 20_000
+    pairs_per_job: Count = 100_000
     """Stage 2 shard size."""
 
     @model_validator(mode="after")

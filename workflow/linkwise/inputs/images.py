@@ -111,24 +111,38 @@ def readable(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is truncated, damaged or not an image ({reason}).") from None
 
 
-def _open(path: Path) -> tuple[Any, Grid]:
-    image: Any = nib.load(path)
-    if not isinstance(image, nib.Nifti1Pair) or len(image.shape) < 3:
+def _open(path: Path) -> tuple[Any, Any, Grid]:
+    """An image's header, a proxy for its values, and its grid."""
+    with _stream(path) as file:
+        block = file.read(nib.Nifti1Header.sizeof_hdr)
+    header: Any
+    if block[344:] == b"n+1\0" and path.name.endswith((".nii", ".nii.gz")):
+        # The usual kind. nib.load takes four times as long, which planning pays for every scan.
+        header = nib.Nifti1Header(block)
+        proxy = nib.arrayproxy.ArrayProxy(str(path), header)
+    else:
+        image: Any = nib.load(path)
+        header, proxy = image.header, getattr(image, "dataobj", None)
+    if not isinstance(header, nib.Nifti1Header) or len(proxy.shape) < 3:
         raise InputError(
             f"{path} is not a NIfTI volume. Parcellated CIFTI goes in data.timeseries."
         )
-    refuse_above("voxels per volume", np.prod(image.shape[:3], dtype=float), path)
-    if not abs(np.linalg.det(image.affine)) > 0:
+    refuse_above("voxels per volume", np.prod(proxy.shape[:3], dtype=float), path)
+    if not abs(np.linalg.det(affine := header.get_best_affine())) > 0:
         raise InputError(f"{path} has no usable affine in its header.")
-    return image, Grid.of(image.shape, image.affine)
+    return header, proxy, Grid.of(proxy.shape, affine)
+
+
+def _stream(path: Path | str) -> Any:
+    return igzip.open(path) if str(path).endswith(".gz") else Path(path).open("rb")
 
 
 def _read_volume(path: Path, role: str) -> Volume:
     with readable(path):
-        image, grid = _open(path)
-        if np.prod(image.shape[3:]) != 1:
-            raise InputError(f"{path} has shape {image.shape}, but {role} must be one 3-D image.")
-        values = np.nan_to_num(np.asarray(image.dataobj, float).reshape(grid.shape), posinf=0)
+        _, proxy, grid = _open(path)
+        if np.prod(proxy.shape[3:]) != 1:
+            raise InputError(f"{path} has shape {proxy.shape}, but {role} must be one 3-D image.")
+        values = np.nan_to_num(np.asarray(proxy, float).reshape(grid.shape), posinf=0)
     if not (values > 0).any():
         raise InputError(f"{path} is empty, so it cannot serve as {role}.")
     return Volume(grid, values)
@@ -155,17 +169,16 @@ def read_atlas(path: Path) -> Volume:
 def inspect_scan(path: Path) -> ScanHeader:
     """Read a scan's header and check that all its data are there, without reading them."""
     with readable(path):
-        image, grid = _open(path)
-        if len(image.shape) != 4 or image.shape[3] < 2:
-            raise InputError(f"{path} has shape {image.shape}, but a scan must be 4-D.")
-        refuse_above("volumes per run", image.shape[3], path)
-        proxy = image.dataobj
-        needed = proxy.offset + proxy.dtype.itemsize * int(np.prod(image.shape, dtype=object))
+        header, proxy, grid = _open(path)
+        if len(proxy.shape) != 4 or proxy.shape[3] < 2:
+            raise InputError(f"{path} has shape {proxy.shape}, but a scan must be 4-D.")
+        refuse_above("volumes per run", proxy.shape[3], path)
+        needed = proxy.offset + proxy.dtype.itemsize * int(np.prod(proxy.shape, dtype=object))
         if not _holds(Path(proxy.file_like), needed):
             raise InputError(f"{path} is truncated. Copy or make it again.")
-    unit = {"msec": 1e-3, "usec": 1e-6}.get(image.header.get_xyzt_units()[1], 1)
-    tr = round(float(image.header.get_zooms()[3]) * unit, 6)
-    return ScanHeader(grid, image.shape[3], tr if tr > 0 else None)
+    unit = {"msec": 1e-3, "usec": 1e-6}.get(header.get_xyzt_units()[1], 1)
+    tr = round(float(header.get_zooms()[3]) * unit, 6)
+    return ScanHeader(grid, proxy.shape[3], tr if tr > 0 else None)
 
 
 def _holds(path: Path, size: int) -> bool:
@@ -183,13 +196,12 @@ def _holds(path: Path, size: int) -> bool:
 def read_voxels(path: Path, grid: Grid, indices: Array) -> Array:
     """Volumes × voxels as float32, for voxels of ``grid``, holding few whole volumes at once."""
     with readable(path):
-        image, own = _open(path)
-        proxy, size = image.dataobj, int(np.prod(own.shape))
+        _, proxy, own = _open(path)
+        size = int(np.prod(own.shape))
         offsets = grid.nearest(own, indices)
-        series = np.empty((image.shape[3], len(indices)), "f4")
+        series = np.empty((proxy.shape[3], len(indices)), "f4")
         step = max(CHUNK_BYTES // (size * proxy.dtype.itemsize), 1)
-        opener: Any = igzip.open if str(proxy.file_like).endswith(".gz") else open
-        with opener(proxy.file_like, "rb") as file:
+        with _stream(proxy.file_like) as file:
             file.read(proxy.offset)
             for start in range(0, len(series), step):
                 part = series[start : start + step]

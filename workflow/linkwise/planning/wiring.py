@@ -1,5 +1,6 @@
 """What the Snakefile asks of the plan. Every cluster job imports this, so it stays light."""
 
+import gc
 import inspect
 import json
 import os
@@ -121,6 +122,8 @@ def _make_plan(workflow: Any, config: dict[str, Any], validation: bool) -> None:
 
     if not config:
         raise InputError("give the study's config with --configfile; `linkwise init` writes one.")
+    # Snakemake is about to make millions of objects that last, and searching them wastes time.
+    gc.set_threshold(100_000, 50, 100)
     resources = workflow.resource_settings
     on_cluster = resources.nodes not in (None, 1) or resources.cores is None
     cores = None if on_cluster else resources.cores
