@@ -22,6 +22,8 @@ FITTING = {
     "fuse_diagonal",
     "max_iterations",
 }
+ITERATIONS = 100
+"""What a fit typically takes on real scans."""
 RESULT_COLUMNS = {"region1", "region2", "precision"}
 
 
@@ -39,7 +41,7 @@ def tasks(study: Study, jgl: Jgl) -> Iterator[Task]:
         )
     model = group_model(study, "jgl", jgl, _by_factor(jgl, "reference"), list(filter(None, needed)))
     cells = len(set(zip(*model["factors"].values())))
-    one_fit = 25 * cells * (1e-4 + 1e-7 * regions**2 + 3e-10 * regions**3)
+    one_fit = ITERATIONS * cells * (1e-4 + 1e-7 * regions**2 + 3e-10 * regions**3)
     search = (
         12 * jgl.folds if any(isinstance(p, str) for p in (jgl.sparsity, jgl.similarity)) else 0
     )
