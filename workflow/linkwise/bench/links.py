@@ -1,12 +1,11 @@
 """The voxel-level kernels and the edge test."""
 
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from linkwise.bench.timing import Figure, against_sgemm, side_by_side, timed
+from linkwise.bench.timing import Figure, against_sgemm, side_by_side, timed, traced
 from linkwise.compute.cohort import LinkModel, MemoryCohort
 from linkwise.compute.device import CPU, choose_device
 from linkwise.compute.threads import Shard, available_cores, batches, workers
@@ -68,15 +67,8 @@ def memory(device: str) -> Iterator[Figure]:
     model, budget = link_model(0), 200
     scan_links(noise(256), [model], 5.0)
     for voxels in (4096, 8192, 16_384):
-        cohort = noise(voxels)
-        tracemalloc.start()
-        seconds = timed(
-            partial(
-                scan_links, cohort, [model], 5.0, shard=Shard(0, voxels // 4096), memory_mb=budget
-            )
-        )
-        peak = tracemalloc.get_traced_memory()[1] / 2**20
-        tracemalloc.stop()
+        scan = partial(scan_links, noise(voxels), [model], 5.0, memory_mb=budget)
+        seconds, peak = traced(partial(scan, shard=Shard(0, voxels // 4096)))
         note = f"{peak:.0f} MB at peak, {peak / budget:.2f} of the budget"
         yield Figure(
             f"one shard of {voxels:,} voxels ({voxels * SUBJECTS * VOLUMES // 2**18} MB of series)",
@@ -171,15 +163,5 @@ def scaling(device: str) -> Iterator[Figure]:
         "edges, 60 to 600 regions (work ×100)": (edge_pass(60), edge_pass(600)),
     }
     for what, works in cases.items():
-        costs = []
-        for work in works:
-            tracemalloc.start()
-            costs.append((timed(work), tracemalloc.get_traced_memory()[1] / 2**20))
-            tracemalloc.stop()
-        yield Figure(
-            what,
-            costs[1][0],
-            "the smaller",
-            costs[0][0],
-            f"{costs[0][1]:.0f} to {costs[1][1]:.0f} MB",
-        )
+        (before, less), (seconds, more) = map(traced, works)
+        yield Figure(what, seconds, "the smaller", before, f"{less:.0f} to {more:.0f} MB")

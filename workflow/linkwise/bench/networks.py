@@ -2,7 +2,6 @@
 
 import io
 import tempfile
-import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
 from functools import partial
@@ -13,7 +12,7 @@ from time import perf_counter
 import numpy as np
 
 from linkwise.arrays import Array
-from linkwise.bench.timing import Figure, peak_bytes, side_by_side, timed
+from linkwise.bench.timing import Figure, side_by_side, traced
 from linkwise.compute.device import choose_device
 from linkwise.compute.threads import workers
 from linkwise.inference.cells import make_cells
@@ -56,10 +55,8 @@ def reml(device: str) -> Iterator[Figure]:
     series, places = mixed_model_regions(
         random, rho=0.3 + 0.7 * np.eye(100), voxels=400, points=300, side=8
     )
-    tracemalloc.start()
-    seconds = timed(lambda: mixed_model(series, places, wavelet_level=2, device=chosen))
-    note = f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB at peak"
-    tracemalloc.stop()
+    seconds, peak = traced(lambda: mixed_model(series, places, wavelet_level=2, device=chosen))
+    note = f"{peak:.0f} MB at peak"
     yield Figure("reml subject: 100 regions of 400 voxels, 300 volumes", seconds, note=note)
 
 
@@ -154,6 +151,6 @@ def lowrank(device: str) -> Iterator[Figure]:
         cohort.write(Path(name))
         paths = sorted(Path(name).glob("func/*.nii.gz"))
         reading, fitting = side_by_side(lambda: [read(path).shape for path in paths], fit)
-        scans = peak_bytes(fit) / (4 * len(places) * 150)
+        scans = traced(fit)[1] * 2**20 / (4 * len(places) * 150)
     note = f"reading is {reading / fitting:.0%} of it; peak memory {scans:.2f} masked scans"
     yield Figure("lowrank, 12 scans of 47,626 voxels", fitting, "reading the scans", reading, note)

@@ -23,12 +23,11 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def peak_bytes(work: Callable[[], object]) -> int:
-    """The most that the work's arrays and objects take at once. Tracing slows it."""
+def traced(work: Callable[[], object]) -> tuple[float, float]:
+    """Seconds, which tracing lengthens a little, and the most megabytes held at once."""
     tracemalloc.start()
     try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
+        return timed(work), tracemalloc.get_traced_memory()[1] / 2**20
     finally:
         tracemalloc.stop()
 

@@ -9,6 +9,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,48 +45,66 @@ def timed_run(folder: Path, settings: dict[str, Any], *words: str) -> float:
     return time.perf_counter() - started
 
 
-def link_stage(device: str, spacing: float = 4.5) -> Iterator[Figure]:
-    """``linkwise run ... bwas`` on prepared scans, against the limit for unfiltered series."""
+@contextmanager
+def whole_brains(spacing: float = 3.0) -> Iterator[Path]:
+    """A folder with the cohort of Gong et al. (2018) in size, and one planted cluster."""
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        ToyCohort(SUBJECTS, VOLUMES, spacing, followed=0, amplitude=0.8, regional=0).write(folder)
-        for clean, permutations in (("none", 0), ("none", 500), ({}, 0)):
-            settings = {"data": DATA, "clean": clean, "bwas": {"permutations": permutations}}
-            timed_run(folder, settings, "--until", "cohort_mask")
-            before, seconds = sgemm_rate(), timed_run(folder, settings, "bwas")
-            summary = read_json(
-                folder / "out" / layout.at(layout.BWAS_SUMMARY, contrast="patients")
-            )
-            flops = 2 * SUBJECTS * summary["links"] * (VOLUMES + permutations)
-            filtered = "unfiltered" if clean == "none" else "band-passed"
-            what = (
-                f"link stage, {summary['voxels']:,} voxels, {filtered}, {permutations} permutations"
-            )
-            yield Figure(what, seconds, "sgemm limit", 2 * flops / (before + sgemm_rate()))
+        cohort = ToyCohort(SUBJECTS, VOLUMES, spacing, followed=0, amplitude=0.8, regional=0)
+        cohort.write(Path(name))
+        yield Path(name)
+
+
+def link_stage(device: str) -> Iterator[Figure]:
+    """``linkwise run ... bwas`` on prepared scans, against the limit for unfiltered series."""
+    with whole_brains() as folder:
+        yield _link_stage(folder, device, filtered=False, permutations=0)
+        yield _link_stage(folder, device, filtered=True, permutations=0)
+    with whole_brains(4.5) as folder:  # A tenth of the links keeps this to minutes.
+        yield _link_stage(folder, device, filtered=False, permutations=500)
+
+
+def _link_stage(folder: Path, device: str, *, filtered: bool, permutations: int) -> Figure:
+    settings: dict[str, Any] = {"data": DATA, "clean": {} if filtered else "none", "device": device}
+    settings["bwas"] = {"permutations": permutations}
+    timed_run(folder, settings, "--until", "cohort_mask")
+    what = f"link stage, {'band-passed' if filtered else 'unfiltered'}"
+    return _against_limit(what, folder, settings, "bwas")
 
 
 def full_size(device: str) -> Iterator[Figure]:
-    """The size of Gong et al. (2018), from scans to report. Takes about 40 minutes on two cores."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        ToyCohort(SUBJECTS, VOLUMES, 3.0, followed=0, amplitude=0.8, regional=0).write(folder)
+    """From scans to report. Takes about half an hour on two cores."""
+    with whole_brains() as folder:
         for permutations in (0, 500):
-            settings = {"data": DATA | PARCELS, "clean": {"smoothing": 8}, "device": device}
-            seconds = timed_run(
-                folder, settings | {"bwas": {"permutations": permutations}}, "--forceall"
-            )
-            yield from describe_run(folder / "out", seconds, permutations)
+            settings: dict[str, Any] = {
+                "data": DATA | PARCELS,
+                "clean": {"smoothing": 8},
+                "device": device,
+            }
+            settings["bwas"] = {"permutations": permutations}
+            figure = _against_limit("whole run", folder, settings, "--forceall")
+            yield replace(figure, note=f"{figure.note}; {_top_cluster(folder / 'out')}")
+            yield from _stages(folder / "out")
 
 
-def describe_run(out: Path, seconds: float, permutations: int) -> Iterator[Figure]:
-    links = read_json(out / layout.at(layout.BWAS_SUMMARY, contrast="patients"))["links"]
+def _against_limit(what: str, folder: Path, settings: dict[str, Any], *words: str) -> Figure:
+    before, seconds, after = sgemm_rate(), timed_run(folder, settings, *words), sgemm_rate()
+    summary = read_json(folder / "out" / layout.at(layout.BWAS_SUMMARY, contrast="patients"))
+    flops = 2 * SUBJECTS * summary["links"] * (VOLUMES + summary["permutations"])
+    what += ", {voxels:,} voxels, {permutations} permutations".format(**summary)
+    note = f"sgemm at {before / 1e9:.0f} GFLOPS before and {after / 1e9:.0f} after"
+    return Figure(what, seconds, "sgemm limit", 2 * flops / (before + after), note)
+
+
+def _top_cluster(out: Path) -> str:
     top = Results(out / layout.at(layout.BWAS_CLUSTERS, contrast="patients"), most=1)
-    found = (top.text("region1")[0], top.text("region2")[0]) == PLANTED_EDGE
-    note = f"planted cluster {'found' if found else 'MISSED'}: {top['size'][0]:.0f} links"
-    limit = 2 * SUBJECTS * links * (VOLUMES + permutations) / sgemm_rate()
-    yield Figure(
-        f"{links:,} links, {permutations} permutations", seconds, "sgemm limit", limit, note
-    )
+    planted = (top.text("region1")[0], top.text("region2")[0]) == PLANTED_EDGE
+    p = top["p_rft" if np.isnan(top["p_perm"][0]) else "p_perm"][0]
+    found = "found" if planted and p <= 0.05 else "MISSED"
+    return f"planted cluster {found}: {top['size'][0]:,.0f} links, p = {p:.2g}"
+
+
+def _stages(out: Path) -> Iterator[Figure]:
+    """Time, memory and disk, from the jobs' logs."""
     stages = {
         "clean_voxels": "work/voxels",
         "bwas_links": "work/bwas",

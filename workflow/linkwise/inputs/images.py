@@ -116,6 +116,7 @@ def _open(path: Path) -> tuple[Any, Any, Grid]:
     with _stream(path) as file:
         block = file.read(nib.Nifti1Header.sizeof_hdr)
     header: Any
+    proxy: Any
     if block[344:] == b"n+1\0" and path.name.endswith((".nii", ".nii.gz")):
         # The usual kind. nib.load takes four times as long, which planning pays for every scan.
         header = nib.Nifti1Header(block)
