@@ -29,9 +29,10 @@ GPU_RULES = {
 
 
 def placements():
-    """The partition and node of every job so far, by its rule."""
-    listing = subprocess.check_output(["squeue", "-h", "-t", "all", "-o", "%k %P %N"], text=True)
-    return re.findall(r"(?m)^rule_(\w+?)(?:_wildcards_\S*)? (\w+) (\w+)$", listing)
+    """The id, rule, partition and node of every job so far."""
+    words = ["squeue", "--noheader", "--states", "all", "--format", "%i %k %P %N"]
+    listing = subprocess.check_output(words, text=True)
+    return set(re.findall(r"(?m)^(\d+) rule_(\w+?)(?:_wildcards_\S*)? (\w+) (\w+)$", listing))
 
 
 @pytest.fixture(scope="module")
@@ -44,33 +45,19 @@ def local(tmp_path_factory):
 
 @pytest.mark.parametrize("launcher", ["linkwise", "snakemake"])
 def test_the_demo_on_both_nodes_equals_the_local_run(local, tmp_path, launcher):
-    config, before = local / "data/study.yaml", len(placements())
+    config, before = local / "data/study.yaml", placements()
     if launcher == "linkwise":
         assert "found no usable GPU" in linkwise(
             "run", config, "--out", tmp_path, "--profile", "slurm-gpu", *QUICK
         )
     else:
-        # Two analyses are enough to show that this way in plans and places jobs alike.
-        words = [
-            "bwas",
-            "change",
-            "--configfile",
-            config,
-            "--directory",
-            tmp_path,
-            "--profile",
-            "profiles/slurm-gpu",
-            *QUICK,
-        ]
-        subprocess.run(
-            [Path(sys.executable).with_name("snakemake"), *words],
-            cwd=ROOT,
-            check=True,
-        )
-    jobs = placements()
-    assert len(jobs) - before > 20
-    assert {rule for rule, *place in jobs if place == ["gpu", "gpu1"]} == GPU_RULES
-    assert all(place == ["cpu", "cpu1"] for rule, *place in jobs if rule not in GPU_RULES)
+        snakemake = Path(sys.executable).with_name("snakemake")
+        words = ["--configfile", config, "--directory", tmp_path, "--profile", "profiles/slurm-gpu"]
+        subprocess.run([snakemake, *words, *QUICK], cwd=ROOT, check=True)
+    jobs = placements() - before
+    assert len(jobs) == len(list((local / "logs").rglob("*.log")))
+    assert {rule for _, rule, *place in jobs if place == ["gpu", "gpu1"]} == GPU_RULES
+    assert all(place == ["cpu", "cpu1"] for _, rule, *place in jobs if rule not in GPU_RULES)
     found, expected = results_of(tmp_path), results_of(local)
+    assert found.keys() == expected.keys()
     assert [name for name in found if found[name] != expected[name]] == []
-    assert launcher == "snakemake" or found.keys() == expected.keys()
