@@ -15,19 +15,17 @@ from linkwise.methods.voxelwise.gram import GramTests
 from linkwise.methods.voxelwise.kernel import profiles_on_cpu
 from linkwise.methods.voxelwise.profiles import Profiles, gtfce, profiles_on_device
 
-STATISTICS = ("component", "ma", "socs", "gtfce", "mdmr")
-
 
 @dataclass(frozen=True)
 class VoxelScan:
     """Every array joins end to end across shards. The component test's statistic is -log p."""
 
     observed: Array
-    """Voxels × STATISTICS."""
+    """Voxels × statistics: the component test's −log p, MA, SOCS, gTFCE and MDMR."""
     exceeded: Array
-    """Voxels × STATISTICS: the permutations that reach the observed value."""
+    """Voxels × statistics: the permutations that reach the observed value."""
     maxima: Array
-    """Parts × permutations × STATISTICS: the largest value in each part of the voxels."""
+    """Parts × permutations × statistics: the largest value in each part of the voxels."""
     components: Array
     statistic: Array
     """F, or the logistic χ²."""
