@@ -6,6 +6,7 @@ import zipfile
 import pytest
 
 from linkwise.cli.main import main
+from linkwise.config.analyses import Bwas
 from linkwise.config.load import load_config
 from linkwise.planning.build import write_plan
 from linkwise.planning.wiring import Plan
@@ -70,11 +71,9 @@ def test_on_a_cluster_only_heavy_rules_ask_for_a_gpu_and_retries_ask_for_more(
     folder, tmp_path, monkeypatch
 ):
     cluster = {"account": "lab", "partition": "c", "gpu_partition": "g", "threads": 4}
-    config = load_config(
-        write_config(
-            folder, data=TOY_DATA, contrasts={"a": {"test": "age"}}, bwas={}, cluster=cluster
-        )
-    )
+    study = {"data": TOY_DATA, "contrasts": {"a": {"test": "age"}}, "cluster": cluster}
+    config = load_config(write_config(folder, bwas={}, **study))
+    monkeypatch.setattr("linkwise.planning.analyses.bwas.FLOPS", 1e6)  # Makes the toy heavy.
     monkeypatch.chdir(tmp_path)
     plans = []
     for gpu_nodes in (True, False):
@@ -84,10 +83,11 @@ def test_on_a_cluster_only_heavy_rules_ask_for_a_gpu_and_retries_ask_for_more(
     assert (heavy["gpu"], heavy["slurm_partition"], heavy["slurm_account"]) == (1, "g", "lab")
     assert (light.get("gpu"), light["slurm_partition"]) == (None, "c")
     assert all(heavy[name](None, 2) == 2 * heavy[name](None, 1) for name in ("mem_mb", "runtime"))
-    assert (plans[1].resources("bwas_links").get("gpu"), plans[1].threads("bwas_links")) == (
-        None,
-        4,
-    )
+    assert "gpu" not in plans[1].resources("bwas_links")
+    assert (plans[1].threads("bwas_links"), plans[1].threads("bwas_tables")) == (4, 1)
+    write_plan(config.model_copy(update={"bwas": Bwas(permutations=0)}), None, False)
+    short = Plan(json.loads((tmp_path / "work/plan/plan.json").read_text()))
+    assert short.threads("bwas_links") == 1
 
 
 def test_validate_runs_as_workflow_jobs_also_on_a_cohort(folder, tmp_path):
