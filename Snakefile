@@ -1,1 +1,8 @@
 include: "workflow/Snakefile"
+
+
+# Snakemake ignores the default target of an included file.
+rule everything:
+    default_target: True
+    input:
+        rules.all.input,

@@ -176,3 +176,10 @@ def test_snakemakes_lint_and_report(folder):
     assert "Congratulations" in linkwise("run", config, "--out", folder / "out", "--lint")
     linkwise("run", config, "--out", folder / "out", "--report", folder / "snakemake.html")
     assert "bwas_links" in (folder / "snakemake.html").read_text()
+
+
+def test_plain_snakemake_without_a_target_plans_the_whole_run(folder, tmp_path):
+    words = ["--configfile", write_config(folder, **STUDY), "--directory", tmp_path, "-n"]
+    plan = subprocess.check_output([sys.executable, "-m", "snakemake", *words], cwd=ROOT, text=True)
+    planned = set(re.findall(r"(?m)^(?:local)?rule (\w+):", plan))
+    assert planned >= {*SUBJECT_RULES, *GROUP_RULES, *JGL_RULES, *ENDING}
