@@ -49,6 +49,11 @@ class Shard(NamedTuple):
     def of(self, items: int) -> range:
         return range(items * self.number // self.total, items * (self.number + 1) // self.total)
 
+    def of_draws(self, permutations: int) -> range:
+        """This shard's permutations, numbered from 1; draw 0 is the observed one."""
+        own = self.of(permutations)
+        return range(own.start + 1, own.stop + 1)
+
     def of_triangle(self, side: int) -> range:
         """The rows that hold this shard's share of an upper triangle."""
         start, stop = (

@@ -12,7 +12,7 @@ from linkwise.store.hdf5 import load, save
 def run(job: Job) -> None:
     fit = load(job.path(layout.JGL_FIT), ["correlations"])
     problem = Problem(fit["correlations"], cells_of(fit["model"]), fit["settings"], fit["networks"])
-    draws = [draw + 1 for draw in Shard(*job["shard"]).of(job["permutations"])]
+    draws = Shard(*job["shard"]).of_draws(job["permutations"])
     save(
         job.path(layout.JGL_SHARD),
         {"null": null_maxima(problem, fit["penalties"], draws, job["seed"])},

@@ -17,6 +17,6 @@ def run(job: Job) -> None:
     stored = load(job.path(layout.LOWRANK_FIT), [*names, "pooled"])
     data = Rotated(*(stored[name] for name in names))
     pooled = Fit(stored["pooled"], stored["pooled_sigma2"], np.empty(0))
-    draws = [draw + 1 for draw in Shard(*job["shard"]).of(job["permutations"])]
+    draws = Shard(*job["shard"]).of_draws(job["permutations"])
     null = null_statistics(data, cells_of(stored["model"]), pooled, draws, job["seed"], job.threads)
     save(job.path(layout.LOWRANK_SHARD), {"null": null})

@@ -1,20 +1,18 @@
 """The jobs of ``bwas``."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 
 from linkwise import layout
 from linkwise.config.analyses import Bwas
 from linkwise.inference.fields import LinkField
 from linkwise.methods.bwas.advice import refuse_low_cdt
-from linkwise.planning.analyses.preparation import total_rank
-from linkwise.planning.study import Study, stamped
+from linkwise.planning.analyses.preparation import labelling, total_rank
+from linkwise.planning.study import Study
 from linkwise.planning.task import FLOPS, Task, shard_count, shards
 
 
 def tasks(study: Study, bwas: Bwas) -> Iterator[Task]:
     config, subjects = study.config, len(study.cohort)
-    assert study.grid
     draws = (bwas.permutations + 1) * len(study.contrasts)
     refuse_low_cdt(study.voxels, bwas.cdt, draws)
     field = LinkField(study.voxels, None)
@@ -41,10 +39,8 @@ def tasks(study: Study, bwas: Bwas) -> Iterator[Task]:
         | {
             "alpha": config.alpha,
             "shards": list(shards(count)),
-            "grid": asdict(study.grid),
-            "atlas": stamped(config.data.atlas),
-            "regions": [[region.index, region.name] for region in study.regions],
-        },
+        }
+        | labelling(study),
         {"contrast": {key: {"model": model} for key, model in study.contrasts.items()}},
         seconds=5 + kept_mb,
         memory_mb=500 + 5 * kept_mb,

@@ -27,7 +27,7 @@ def tasks(study: Study, edges: Edges) -> Iterator[Task]:
         seconds=2 + cohort * links * (4 * edges.permutations / FLOPS + 5e-7),
         memory_mb=200 + 32e-6 * cohort * links,
         disk_mb=1e-4 * links,
-        threaded=cohort * links * edges.permutations > 1e10,
+        threaded=True,
     )
     yield Task(
         "edges_tables",

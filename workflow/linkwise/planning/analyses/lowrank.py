@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
 
 from linkwise import layout
 from linkwise.config.analyses import Lowrank
-from linkwise.planning.analyses.preparation import subjects
+from linkwise.planning.analyses.preparation import labelling, subjects
 from linkwise.planning.models import group_model
-from linkwise.planning.study import Study, stamped
+from linkwise.planning.study import Study
 from linkwise.planning.task import FLOPS, Task, shard_count, shards
 
 
@@ -39,10 +38,8 @@ def tasks(study: Study, lowrank: Lowrank) -> Iterator[Task]:
         {
             "basis": basis,
             "model": model,
-            "grid": asdict(study.grid),
-            "atlas": stamped(config.data.atlas),
-            "regions": [[region.index, region.name] for region in study.regions],
-        },
+        }
+        | labelling(study),
         seconds=2 + 4 * one_fit + 0.05 * len(study.cohort),
         memory_mb=12 * data_mb + 2e-5 * nodes**2 * len(study.cohort),
         disk_mb=data_mb + 4e-6 * nodes**2 * len(study.cohort),

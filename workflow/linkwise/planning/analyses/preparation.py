@@ -30,6 +30,16 @@ def parcellation(study: Study) -> dict[str, Any]:
     }
 
 
+def labelling(study: Study) -> dict[str, Any]:
+    """The settings of every step that gives voxels their coordinates and regions."""
+    assert study.grid
+    return {
+        "grid": asdict(study.grid),
+        "atlas": stamped(study.config.data.atlas),
+        "regions": [[region.index, region.name] for region in study.regions],
+    }
+
+
 def records(scans: list[Scan]) -> dict[str, dict[str, dict[str, Any]]]:
     return {"scan": {scan.key: {"scan": scan.record()} for scan in scans}}
 

@@ -49,7 +49,7 @@ def tasks(study: Study, reml: Reml) -> Iterator[Task]:
         seconds=read["seconds"] + regions / len(first) * (0.03 + 1e-8 * (size**3 + points**3)),
         memory_mb=read["memory_mb"] + 300 + 1e-3 * size**2,
         disk_mb=stored_mb / len(first),
-        threaded=study.region_voxels > 20_000 * len(first),
+        threaded=True,
         gpu=True,
     )
     yield Task(
@@ -59,7 +59,7 @@ def tasks(study: Study, reml: Reml) -> Iterator[Task]:
         seconds=1 + pairs / len(second) * (0.008 + 3e-8 * points**3) * (50 if reml.joint else 1),
         memory_mb=300 + 3 * stored_mb,
         disk_mb=3e-5 * pairs / len(second),
-        threaded=pairs > 2000 * len(second),
+        threaded=True,
         gpu=True,
     )
     yield Task(

@@ -1,21 +1,19 @@
 """The jobs of ``voxelwise``."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 from linkwise import layout
 from linkwise.config.analyses import Voxelwise
 from linkwise.errors import InputError
 from linkwise.inference.models import design_of, subset
-from linkwise.planning.analyses.preparation import total_rank
-from linkwise.planning.study import Study, stamped
+from linkwise.planning.analyses.preparation import labelling, total_rank
+from linkwise.planning.study import Study
 from linkwise.planning.task import FLOPS, Task, shard_count, shards
 
 
 def tasks(study: Study, voxelwise: Voxelwise) -> Iterator[Task]:
     config, subjects, voxels = study.config, len(study.cohort), study.voxels
-    assert study.grid
     for model in study.contrasts.values():
         if voxelwise.test == "logistic" and len(set(model["tested"])) != 2:
             raise InputError(f"test: logistic needs two groups, and {model['test']} is not that.")
@@ -48,10 +46,7 @@ def tasks(study: Study, voxelwise: Voxelwise) -> Iterator[Task]:
     )
     shared = {
         "shards": list(shards(count)),
-        "grid": asdict(study.grid),
-        "atlas": stamped(config.data.atlas),
-        "regions": [[region.index, region.name] for region in study.regions],
-    }
+    } | labelling(study)
     yield Task(
         "voxelwise_maps",
         shared | {"alpha": config.alpha, "test": voxelwise.test},
