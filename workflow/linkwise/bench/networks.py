@@ -13,7 +13,7 @@ import numpy as np
 
 from linkwise.arrays import Array
 from linkwise.bench.timing import Figure, side_by_side, traced
-from linkwise.compute.device import choose_device
+from linkwise.compute.device import Device, choose_device
 from linkwise.compute.threads import workers
 from linkwise.inference.cells import make_cells
 from linkwise.inputs.images import inspect_scan, read_voxels
@@ -28,6 +28,7 @@ from linkwise.methods.reml.stage1 import stage1
 from linkwise.methods.reml.stage2 import stage2
 from linkwise.simulate.cohort import ToyCohort
 from linkwise.simulate.regions import dense_objective, mixed_model_regions
+from linkwise.store.maps import write_image
 
 CELLS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 
@@ -135,22 +136,41 @@ def against_gglasso(covariances: Array) -> Figure:
 
 
 def lowrank(device: str) -> Iterator[Figure]:
-    cohort, chosen = ToyCohort(subjects=12, spacing=3.0, followed=0), choose_device(device)
-    places, cells = np.argwhere(cohort.atlas), make_cells({"group": np.arange(12) % 2})
-    basis = Basis(places.min(axis=0), places.max(axis=0), (5, 5, 5))
-
-    def read(path: Path) -> Array:
-        return read_voxels(path, inspect_scan(path).grid, places).T
-
-    def fit() -> None:
-        scans = [project(basis, places, read(p), np.arange(150), device=chosen) for p in paths]
-        frame = Frame.of(basis, places)
-        fit_both(rotate(scans, frame, estimate_ar(scans, frame)), cells)
-
-    with tempfile.TemporaryDirectory() as name, workers(1):  # One core, as in the workflow.
+    """On whole-numbered scans, which are the quickest to read, and on float32 ones."""
+    cohort, random = ToyCohort(subjects=12, spacing=3.0, followed=0), np.random.default_rng(0)
+    places, chosen = np.argwhere(cohort.atlas), choose_device(device)
+    with tempfile.TemporaryDirectory() as name:
         cohort.write(Path(name))
         paths = sorted(Path(name).glob("func/*.nii.gz"))
-        reading, fitting = side_by_side(lambda: [read(path).shape for path in paths], fit)
-        scans = traced(fit)[1] * 2**20 / (4 * len(places) * 150)
-    note = f"reading is {reading / fitting:.0%} of it; peak memory {scans:.2f} masked scans"
-    yield Figure("lowrank, 12 scans of 47,626 voxels", fitting, "reading the scans", reading, note)
+        yield _lowrank_fit("int16", paths, places, chosen)
+        for path in paths:
+            series = read_voxels(path, inspect_scan(path).grid, places).T
+            image = np.zeros((*cohort.atlas.shape, cohort.volumes), "f4", order="F")
+            image[cohort.atlas > 0] = series + random.random(series.shape, "f4")
+            write_image(path, image, cohort.affine, cohort.tr)
+        yield _lowrank_fit("float32", paths, places, chosen)
+
+
+def _lowrank_fit(kind: str, paths: list[Path], places: Array, device: Device) -> Figure:
+    basis = Basis(places.min(axis=0), places.max(axis=0), (5, 5, 5))
+    cells = make_cells({"group": np.arange(len(paths)) % 2})
+
+    def fit() -> tuple[float, float]:
+        """Seconds in all, and those spent reading."""
+        started, reading, scans = perf_counter(), 0.0, []
+        for path in paths:
+            opened = perf_counter()
+            series = read_voxels(path, inspect_scan(path).grid, places)
+            reading += perf_counter() - opened
+            scans.append(project(basis, places, series.T, np.arange(len(series)), device=device))
+            del series
+        frame = Frame.of(basis, places)
+        fit_both(rotate(scans, frame, estimate_ar(scans, frame)), cells)
+        return perf_counter() - started, reading
+
+    with workers(1):  # One core, as in the workflow.
+        seconds, reading = np.sum([fit() for _ in range(5)], axis=0) / 5
+        held = traced(fit)[1] * 2**20 / (4 * len(places) * inspect_scan(paths[0]).volumes)
+    note = f"reading is {reading / seconds:.0%} of it; peak memory {held:.2f} masked scans"
+    what = f"lowrank, {len(paths)} {kind} scans of {len(places):,} voxels"
+    return Figure(what, seconds, "reading the scans", reading, note)

@@ -122,7 +122,7 @@ def _stages(out: Path) -> Iterator[Figure]:
         )
         disk = sum(p.stat().st_size for p in [out / tree, *(out / tree).rglob("*")] if p.is_file())
         note = (
-            f"{len(costs)} jobs, {costs[:, 1].max():.0f} MB at peak, {disk / 1e6:,.1f} MB on disk"
+            f"jobs: {len(costs)}, {costs[:, 1].max():.0f} MB at peak, {disk / 1e6:,.1f} MB on disk"
         )
         yield Figure(f"  {rule}, all jobs", costs[:, 0].sum(), note=note)
 
