@@ -104,7 +104,10 @@ class Monitor(logging.Filter):
                 cause = (
                     lines[-1].removeprefix("Error: ") if lines else "it was killed or never began."
                 )
-                print(f"Error in {rule}: {cause}\n  Log: {log}", file=sys.stderr)
+                if cause == "KeyboardInterrupt":
+                    print(f"Stopped {rule}.", file=sys.stderr)
+                else:
+                    print(f"Error in {rule}: {cause}\n  Log: {log}", file=sys.stderr)
             print("Finished work is kept; the same command carries on from here.", file=sys.stderr)
         elif code:
             print("\n".join(dict.fromkeys(self.errors)), file=sys.stderr)
