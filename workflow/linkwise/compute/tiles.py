@@ -137,8 +137,8 @@ def fit_chunk(z: Array, column: int, low: int, high: int, model: tuple, space: t
     strips, members, nuisance, _ = model
     centred, products, scales = space
     scale, squares = scales[0], centred[len(z)]
-    # Neighbouring voxels have a large mean z, which would cancel in float32 sums of squares.
     ahead = z.size + column * len(z)  # The row's chunks fetch the next row between them, in order.
+    # Neighbouring voxels have a large mean z, which would cancel in float32 sums of squares.
     centre_block((z, column, z.shape[1]), (members, 0, 1), (centred, 0, LANES), len(z), ahead)
     for strip in range(len(strips)):
         product_block(

@@ -118,7 +118,7 @@ def _open(path: Path) -> tuple[Any, Any, Grid]:
     header: Any
     proxy: Any
     if block[344:] == b"n+1\0" and path.name.endswith((".nii", ".nii.gz")):
-        # The usual kind. nib.load takes four times as long, which planning pays for every scan.
+        # The usual kind. nib.load takes over twice as long, which planning pays for every scan.
         header = nib.Nifti1Header(block)
         proxy = nib.arrayproxy.ArrayProxy(str(path), header)
     else:

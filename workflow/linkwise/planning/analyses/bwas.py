@@ -36,10 +36,7 @@ def tasks(study: Study, bwas: Bwas) -> Iterator[Task]:
     yield Task(
         "bwas_tables",
         bwas.model_dump(include={"cdt", "clusters"})
-        | {
-            "alpha": config.alpha,
-            "shards": list(shards(count)),
-        }
+        | {"alpha": config.alpha, "shards": list(shards(count))}
         | labelling(study),
         {"contrast": {key: {"model": model} for key, model in study.contrasts.items()}},
         seconds=5 + kept_mb,

@@ -35,11 +35,7 @@ def tasks(study: Study, lowrank: Lowrank) -> Iterator[Task]:
     )
     yield Task(
         "lowrank_fit",
-        {
-            "basis": basis,
-            "model": model,
-        }
-        | labelling(study),
+        {"basis": basis, "model": model} | labelling(study),
         seconds=2 + 4 * one_fit + 0.05 * len(study.cohort),
         memory_mb=12 * data_mb + 2e-5 * nodes**2 * len(study.cohort),
         disk_mb=data_mb + 4e-6 * nodes**2 * len(study.cohort),

@@ -21,11 +21,15 @@ def cleaning(study: Study) -> dict[str, Any]:
     }
 
 
+def _labels(study: Study) -> list[list[Any]]:
+    return [[region.index, region.name] for region in study.regions]
+
+
 def parcellation(study: Study) -> dict[str, Any]:
     data = study.config.data
     return {
         "atlas": None if data.timeseries else stamped(data.atlas),
-        "regions": [[region.index, region.name] for region in study.regions],
+        "regions": _labels(study),
         "min_coverage": data.min_coverage,
     }
 
@@ -36,7 +40,7 @@ def labelling(study: Study) -> dict[str, Any]:
     return {
         "grid": asdict(study.grid),
         "atlas": stamped(study.config.data.atlas),
-        "regions": [[region.index, region.name] for region in study.regions],
+        "regions": _labels(study),
     }
 
 

@@ -44,9 +44,7 @@ def tasks(study: Study, voxelwise: Voxelwise) -> Iterator[Task]:
         threaded=True,
         gpu=True,
     )
-    shared = {
-        "shards": list(shards(count)),
-    } | labelling(study)
+    shared = {"shards": list(shards(count))} | labelling(study)
     yield Task(
         "voxelwise_maps",
         shared | {"alpha": config.alpha, "test": voxelwise.test},
