@@ -1,4 +1,8 @@
-"""Numba, with the options that every compiled function shares."""
+"""Numba, with the options that every compiled function shares.
+
+A first run waits for the compiler, so compiled code keeps to loops and single elements: one
+assignment of an array to a slice takes seconds to compile, for the sake of its error message.
+"""
 
 import ast
 import os
@@ -38,7 +42,8 @@ def _cached(function: Callable[..., Any], **options: Any) -> Any:
     # Numba names its cache after the function, and checks only that function's own file. The
     # machine code also holds the constants and functions of every module that the file imports.
     function.__qualname__ += f"_{_sources_digest(function.__module__)}"
-    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    decorate = numba.njit(cache=True, **options)
     try:
         return decorate(function)
     except RuntimeError:

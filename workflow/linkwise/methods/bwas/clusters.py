@@ -5,7 +5,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from linkwise.arrays import Array
-from linkwise.compute.jit import compiled
+from linkwise.compute.jit import compiled, inlined
 
 
 def label_links(links: Array, neighbours: Array, rule: str = "touching") -> Array:
@@ -44,7 +44,7 @@ def _roots(links: Array, starts: Array, neighbours: Array, rule: str) -> Array:
     return roots
 
 
-@compiled
+@inlined
 def _root(parents: Array, item: int) -> int:
     while parents[item] != item:
         parents[item] = parents[parents[item]]
@@ -52,7 +52,7 @@ def _root(parents: Array, item: int) -> int:
     return item
 
 
-@compiled
+@inlined
 def _join(parents: Array, one: int, other: int) -> None:
     one, other = _root(parents, one), _root(parents, other)
     parents[max(one, other)] = min(one, other)
@@ -104,7 +104,7 @@ def _touching(ends: Array, negative: Array, starts: Array, neighbours: Array) ->
     return parents
 
 
-@compiled
+@inlined
 def _mark(link_to: Array, ends: Array, following: Array, end: int, on: bool) -> None:
     """Note, or forget, at the far end of each link of one voxel which link that is."""
     while end >= 0:

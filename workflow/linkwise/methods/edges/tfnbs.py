@@ -124,7 +124,8 @@ def _grow(
     born, extent, parent = stages[0], stages[1], stages[2]
     # Row 0 is the graph of the positive edges, and row 1 that of the negative ones.
     component = np.empty((2, tables.regions), np.uint32)
-    component[:] = np.arange(tables.regions)
+    for region in range(tables.regions):
+        component[0, region] = component[1, region] = region
     stage_of, count = np.zeros((2, tables.regions), np.uint32), 0
     for edge in ranked:
         sign = np.uint32(statistics[edge] < 0)

@@ -4,6 +4,8 @@ One pair's matrices stay in the cache from the kernel to the traces. At these or
 hundred, LAPACK's inverse and factorisation take several times as long as the sweep below.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from linkwise.arrays import Array
@@ -16,22 +18,49 @@ PIVOTS, PADDING = 4, 8
 """Rows swept at once, and the multiple to which uncoupled rows pad a matrix."""
 
 
+class _Space(NamedTuple):
+    """Room for one pair's matrices, padded to one size."""
+
+    temporal: Array
+    """T, with its third matrix filled in."""
+    blocks: Array
+    """W."""
+    spare: Array
+    rows: Array
+
+
 class CompiledTerms(Terms):
     def __init__(self, mean: Array, noise: Array, time: Array) -> None:
         super().__init__(CPU, mean, noise, time)
         self.distinct, places = np.unique(self.lags, return_inverse=True)
-        self.places = places.astype(np.uint32)
+        self.places, self.size = places.astype(np.uint32), -(-self.points // PADDING) * PADDING
+        self.padded = np.pad(self.mean, ((0, 0), (0, self.size - self.points)))
 
-    def _arguments(self, at: Covariances) -> tuple[Array, ...]:
+    def _arguments(self, at: Covariances) -> tuple:
         kernels = np.stack(gaussian(np, at.rate[:, None] * self.distinct), axis=1)
         pairs, weights = np.ascontiguousarray(at.pairs, "i8"), np.ascontiguousarray(at.weights)
-        return pairs, weights, kernels, self.places, self.noise
+        size, points = self.size, self.points
+        temporal, blocks, spare = (np.zeros((count, size, size)) for count in (3, 4, 3))
+        temporal[2, :points, :points] = self.centring
+        space = _Space(temporal, blocks, spare, np.empty((PIVOTS, size)))
+        return pairs, weights, kernels, self.places, self.noise, space
 
     def contract(self, at: Covariances) -> Contractions:
-        return Contractions(*map(require_finite, _contract(*self._arguments(at), self.mean)))
+        count, series = len(at.pairs), self.padded[at.pairs]
+        pivots, scores = np.zeros((2, count, 2, self.size))
+        moved, pushed = np.empty((count, 3, 2, self.size)), np.empty((count, 4, 6, self.size))
+        traces = np.empty((count, 3, 4))
+        _contract(self._arguments(at), series, pivots, scores, moved, pushed, traces)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            determinant = np.log(pivots).sum(axis=(1, 2))
+        squares, pulls = np.sum(series * scores, axis=(1, 2)), scores[:, None] @ moved.mT
+        products = pushed @ moved.reshape(count, 1, 6, -1).mT
+        return Contractions(*map(require_finite, (determinant, squares, traces, pulls, products)))
 
     def crossed(self, at: Covariances) -> Array:
-        return require_finite(_crossed(*self._arguments(at)))
+        traces, halves = np.empty((len(at.pairs), 12, 12)), np.empty((2, 12, self.size, self.size))
+        _crossed(self._arguments(at), np.empty((2, self.size)), halves[0], halves[1], traces)
+        return require_finite(traces)
 
 
 @inner_loop
@@ -86,10 +115,10 @@ def _mix(out: Array, smooth: float, white: float, temporal: Array) -> None:
 
 
 @inner_loop
-def _add(out: Array, factor: float, matrix: Array) -> None:
+def _add(out: Array, matrix: Array) -> None:
     for i in range(len(matrix)):
         for j in range(len(matrix)):
-            out[i, j] += factor * matrix[i, j]
+            out[i, j] += matrix[i, j]
 
 
 @inner_loop
@@ -100,78 +129,59 @@ def _transpose(matrix: Array, out: Array) -> None:
 
 
 @compiled
-def _workspace(points: int) -> tuple[Array, Array, Array]:
-    """T, with its third matrix filled in; W; and room for three more."""
-    size = -(-points // PADDING) * PADDING
-    temporal = np.zeros((3, size, size))
-    temporal[2, :points, :points] = np.eye(points) - 1 / points
-    return temporal, np.empty((4, size, size)), np.empty((3, size, size))
-
-
-@compiled
-def _invert(
-    pair: Array, weights: Array, kernels: Array, places: Array, noise: Array, space: tuple
-) -> float:
-    """Fill in T and W, and return log |V|: NaN if V is not positive definite."""
-    temporal, blocks, spare = space
+def _invert(arguments: tuple, at: int, pivots: Array) -> None:
+    """Fill in T and W for one pair. The pivots multiply to |V|."""
+    pairs, every_weight, kernels, places, noise, (temporal, blocks, spare, rows) = arguments
     first, second, cross, gain, product = blocks[0], blocks[3], spare[0], spare[1], spare[2]
-    pivots, rows = np.empty((2, len(first))), np.empty((PIVOTS, len(first)))
+    weights = every_weight[at]
     for t in range(2):
-        _centred_kernel(kernels[t], places, temporal[t], pivots[0])
+        _centred_kernel(kernels[at, t], places, temporal[t], pivots[0])
     _mix(cross, weights[0, 0, 1], weights[2, 0, 1], temporal)
     for p in range(2):
-        _mix(blocks[3 * p], weights[0, p, p], weights[2, p, p], temporal)
-        _add(blocks[3 * p], 1.0, noise[pair[p]])
-        for padding in range(len(places), len(first)):
-            blocks[3 * p, padding, padding] = 1
+        own = blocks[3 * p]
+        _mix(own, weights[0, p, p], weights[2, p, p], temporal)
+        _add(own, noise[pairs[at, p]])
+        for padding in range(len(places), len(own)):
+            own[padding, padding] = 1
     _sweep(first, rows, pivots[0])
     _mix(product, -weights[0, 0, 1], -weights[2, 0, 1], temporal)
     np.dot(first, product, gain)
-    _add(second, 1.0, np.dot(cross, gain, product))
+    _add(second, np.dot(cross, gain, product))
     _sweep(second, rows, pivots[1])
     _transpose(np.dot(gain, second, blocks[1]), blocks[2])
-    _add(first, 1.0, np.dot(gain, blocks[2], product))
-    return np.log(pivots).sum()
+    _add(first, np.dot(gain, blocks[2], product))
 
 
 @compiled
 def _contract(
-    pairs: Array, weights: Array, kernels: Array, places: Array, noise: Array, mean: Array
-) -> tuple[Array, Array, Array, Array, Array]:
-    count, points = len(pairs), len(places)
-    space = _workspace(points)
-    temporal, blocks, _ = space
-    determinant, squares, traces = np.empty(count), np.empty(count), np.empty((count, 3, 4))
-    pulls, products = np.empty((count, 3, 2, 2)), np.empty((count, 4, 6, 6))
-    size = blocks.shape[1]
-    series, scores, moved = np.zeros((2, size)), np.empty((2, size)), np.empty((6, size))
-    for at in range(count):
-        determinant[at] = _invert(pairs[at], weights[at], kernels[at], places, noise, space)
-        for p in range(2):
-            series[p, :points] = mean[pairs[at, p]]
-        for p in range(2):
-            scores[p] = blocks[2 * p] @ series[0] + blocks[2 * p + 1] @ series[1]
-        squares[at] = np.sum(series * scores)
+    arguments: tuple,
+    series: Array,
+    pivots: Array,
+    scores: Array,
+    moved: Array,
+    pushed: Array,
+    traces: Array,
+) -> None:
+    """From each pair's y to its pivots, u, each T u, each (T u)ᵀ W, and tr(W G)."""
+    temporal, blocks, _, rows = arguments[5]
+    for at in range(len(series)):
+        _invert(arguments, at, pivots[at])
+        for block in range(4):
+            halves = np.dot(series[at], blocks[block], rows[:2])
+            for i in range(halves.shape[1]):
+                scores[at, block % 2, i] += halves[block // 2, i]
         for t in range(3):
-            pulls[at, t] = scores @ np.dot(scores, temporal[t], moved[2 * t : 2 * t + 2]).T
-            for block in (0, 1, 3):
-                traces[at, t, block] = temporal[t].ravel() @ blocks[block].ravel()
-            traces[at, t, 2] = traces[at, t, 1]
-        for block in (0, 1, 3):
-            products[at, block] = moved @ blocks[block] @ moved.T
-        products[at, 2] = products[at, 1].T
-    return determinant, squares, traces, pulls, products
+            np.dot(scores[at], temporal[t], moved[at, t])
+        for block in range(4):
+            np.dot(moved[at].reshape((6, -1)), blocks[block], pushed[at, block])
+        np.dot(temporal.reshape((3, -1)), blocks.reshape((4, -1)).T, traces[at])
 
 
 @compiled
-def _crossed(pairs: Array, weights: Array, kernels: Array, places: Array, noise: Array) -> Array:
-    space = _workspace(len(places))
-    temporal, blocks, _ = space
-    left, right = np.empty((12, *blocks.shape[1:])), np.empty((12, *blocks.shape[1:]))
-    traces = np.empty((len(pairs), 12, 12))
-    for at in range(len(pairs)):
-        _invert(pairs[at], weights[at], kernels[at], places, noise, space)
+def _crossed(arguments: tuple, pivots: Array, left: Array, right: Array, traces: Array) -> None:
+    temporal, blocks, _, _ = arguments[5]
+    for at in range(len(traces)):
+        _invert(arguments, at, pivots)
         for term in range(12):
             _transpose(np.dot(blocks[term % 4], temporal[term // 4], left[term]), right[term])
-        np.dot(left.reshape(12, -1), right.reshape(12, -1).T, traces[at])
-    return traces
+        np.dot(left.reshape((12, -1)), right.reshape((12, -1)).T, traces[at])
