@@ -34,9 +34,12 @@ def test_blocks_for_every_kind_of_processor_equal_numpy(monkeypatch, registers, 
 
 
 @pytest.mark.skipif(WIDTH != 16, reason="the other tests already use narrower registers")
-def test_the_link_pass_holds_when_it_is_compiled_for_avx2():
+def test_both_passes_hold_when_they_are_compiled_for_avx2():
     code = "import sys, pytest, linkwise.compute.lanes as lanes; assert lanes.WIDTH == 8"
-    chosen = [str(ROOT / "tests/methods/test_link_kernel.py"), "-q", "-k", "300-compiled or split"]
+    files = [
+        f"{ROOT}/tests/methods/test_{name}.py" for name in ("link_kernel", "voxelwise_designs")
+    ]
+    chosen = [*files, "-q", "-k", "300-compiled or the_split or several_tiles"]
     command = [sys.executable, "-c", f"{code}; sys.exit(pytest.main({chosen}))"]
     done = subprocess.run(command, env=os.environ | AVX2, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -11,6 +11,7 @@ from linkwise.compute.device import CPU, Device
 from linkwise.compute.threads import Shard
 from linkwise.inference.design import make_design
 from linkwise.inference.fit import fit
+from linkwise.methods.bwas.kernel import TOGETHER
 from linkwise.methods.bwas.links import LinkCounts, LinkSet
 from linkwise.methods.bwas.scan import scan_links
 from linkwise.methods.bwas.survivors import merge
@@ -95,6 +96,12 @@ def test_every_design_and_draw_equals_the_dense_fit(name, scans, device):
 def test_any_number_of_draws_is_taken(name, permutations):
     model = model_of(cohort := cohort_of(40), name, permutations)
     assert_equals_the_dense_fit(merge(scan_links(cohort, [model], 1.5)), cohort, model, 1.5)
+
+
+@pytest.mark.parametrize("name", ["t", "F"])
+def test_more_blocks_than_share_a_reading_of_the_scores(name):
+    model = model_of(cohort := cohort_of(300), name, 128 * (TOGETHER + 1) + 5)
+    assert_equals_the_dense_fit(merge(scan_links(cohort, [model], 3.0)), cohort, model, 3.0)
 
 
 def test_few_subjects_have_all_their_flips_once():

@@ -8,7 +8,7 @@ from scipy import ndimage, stats
 from statsmodels.multivariate.manova import MANOVA
 
 from linkwise import InputError, voxel_bwas
-from linkwise.compute.cohort import LinkModel
+from linkwise.compute.cohort import LinkModel, MemoryCohort
 from linkwise.compute.device import CPU
 from linkwise.inference.design import make_design
 from linkwise.inference.fit import fit
@@ -54,6 +54,26 @@ def test_every_draws_summaries_equal_the_dense_ones(random, kind, options):
         assert (found[:, 0] <= (z > 1.998).sum(axis=1)).all()
         assert found[:, 1] == pytest.approx(np.square(z).sum(axis=1), rel=1e-3)
         assert np.median(np.abs(found[:, 2] / gtfce - 1)) < 1e-3
+
+
+@pytest.mark.parametrize(("subjects", "ma_z"), [(8, 2.5), (60, 4.0)])
+def test_summaries_hold_over_several_tiles_and_far_past_the_cap(random, subjects, ma_z):
+    group, series = np.arange(subjects) % 2, random.normal(size=(subjects, 900, 30))
+    series[group == 1] += np.linspace(1, 0, 900)[:, None] ** 4 * random.normal(size=30)
+    series /= np.linalg.norm(series, axis=2, keepdims=True)
+    model = LinkModel.of(design := make_design(group), range(subjects), subjects, 127, 1)
+    arguments = MemoryCohort(series.astype("f4")), [model], ma_z, range(6), 2**28, CPU
+    for voxel, found in enumerate(next(profile_blocks(*arguments, serial, 1)).summaries[0]):
+        values = np.arctanh(np.delete(series, voxel, axis=1) @ series[:, voxel, :, None])[..., 0]
+        z = design.z(np.abs(model.resamples.statistics(fit(design, values))(range(model.draws))))
+        heights = np.arange(1, 200) / 10
+        low, high = (np.sum(z[..., None] >= heights + slack, axis=1) for slack in (1e-3, -1e-3))
+        assert z.max() > ma_z + 1
+        assert (low[:, round(10 * ma_z) - 1] <= found[:, 0]).all()
+        assert (high[:, round(10 * ma_z) - 1] >= found[:, 0]).all()
+        assert found[:, 1] == pytest.approx(np.square(z).sum(axis=1), rel=3e-4)
+        assert (np.sqrt(low) @ heights**2 / 10 <= found[:, 2] + 1e-9).all()
+        assert (np.sqrt(high) @ heights**2 / 10 >= found[:, 2] - 1e-9).all()
 
 
 def test_several_columns_match_manova_and_the_classic_pseudo_f(random):

@@ -29,13 +29,19 @@ def places_of(slots: Array) -> tuple[Array, int]:
 
 
 @inlined
-def partial_sums(model: PackedModel, space: ChunkSpace, lane: int, block: int, out: Array) -> None:
-    """Fill ``out``, of 16 octets × k × 8 × WIDTH, for the register of links from ``lane``."""
+def partial_sums(
+    model: PackedModel, space: ChunkSpace, lane: int, first: int, blocks: int, out: Array
+) -> None:
+    """Fill ``out``, of blocks × 16 octets × k × 8 × WIDTH, for the register of links from ``lane``.
+
+    The blocks, from ``first``, take turns on one g's scores while those are in the first cache.
+    """
     span, step = model.places // 8, model.columns * 8 * WIDTH
-    for column in range(model.columns):
-        for group in range(8):
-            at = (lane * model.columns + column * WIDTH) * model.places + group * span * WIDTH
-            sign, to = block * model.places + group * span, (column * 8 + group) * WIDTH
+    for part in range(model.columns * 8):
+        at = lane * model.columns * model.places + part * span * WIDTH
+        for block in range(blocks):
+            sign = (first + block) * model.places + (part & 7) * span
+            to = block * OCTETS * step + part * WIDTH
             a = _fold(space.scores, at, model.signs, sign, span)
             b = _fold(space.scores, at + 4 * WIDTH, model.signs, sign + 4, span)
             c = _fold(space.scores, at + 8 * WIDTH, model.signs, sign + 8, span)

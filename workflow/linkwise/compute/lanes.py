@@ -47,7 +47,7 @@ class _FloatsModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.width))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Where a call's first two arguments point: an array, and a position in it."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(data, [arguments[1]])
@@ -56,7 +56,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _loader(kind: _Floats) -> Any:
     def generate(context: Any, builder: Any, *call: Any) -> Any:
         pointer = context.get_value_type(kind).as_pointer()
-        return builder.load(builder.bitcast(_address(context, builder, *call), pointer), align=4)
+        return builder.load(builder.bitcast(address_of(context, builder, *call), pointer), align=4)
 
     def typed(_: Any, array: Any, at: Any) -> Any:
         return (kind(array, types.intp), generate) if array.dtype == types.float32 else None
@@ -76,14 +76,14 @@ zeros, zeros_chunk = _zeros(_Floats(WIDTH)), _zeros(_Floats(LANES))
 @intrinsic
 def item(_: Any, array: Any, at: Any) -> Any:
     """The one element at position ``at``."""
-    return array.dtype(array, types.intp), lambda *call: call[1].load(_address(*call))
+    return array.dtype(array, types.intp), lambda *call: call[1].load(address_of(*call))
 
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     def generate(*call: Any) -> None:
         builder, value = call[1], call[3][2]
-        builder.store(value, builder.bitcast(_address(*call), value.type.as_pointer()), align=4)
+        builder.store(value, builder.bitcast(address_of(*call), value.type.as_pointer()), align=4)
 
     return (types.void(array, types.intp, vector), generate) if array.dtype == types.f4 else None
 
@@ -93,7 +93,7 @@ def store_apart(_: Any, array: Any, at: Any, step: Any, chunk: Any) -> Any:
     """Store each register of a chunk ``step`` floats after the last."""
 
     def generate(*call: Any) -> None:
-        builder, (step, value), address = call[1], call[3][2:], _address(*call)
+        builder, (step, value), address = call[1], call[3][2:], address_of(*call)
         for first in range(0, LANES, WIDTH):
             lanes = ir.Constant(ir.VectorType(_INT, WIDTH), list(range(first, first + WIDTH)))
             part = builder.shuffle_vector(value, value, lanes)
@@ -108,15 +108,15 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to fetch a chunk into the second cache. ``at`` may lie past the array's end."""
 
     def generate(*call: Any) -> None:
-        builder, address = call[1], _address(*call)
+        builder, address = call[1], address_of(*call)
         for line in range(0, LANES, 16):
             start = builder.bitcast(builder.gep(address, [_INT(line)]), cgutils.voidptr_t)
-            _call(builder, "llvm.prefetch.p0", ir.VoidType(), start, _INT(0), _INT(2), _INT(1))
+            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), start, _INT(0), _INT(2), _INT(1))
 
     return types.void(array, types.intp), generate
 
 
-def _call(builder: Any, name: str, returns: Any, *operands: Any) -> Any:
+def call_llvm(builder: Any, name: str, returns: Any, *operands: Any) -> Any:
     signature = ir.FunctionType(returns, [operand.type for operand in operands])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
 
@@ -145,7 +145,9 @@ def _lanewise(emit: Callable[..., Any]) -> Any:
 
 
 def _llvm(name: str) -> Any:
-    return _lanewise(lambda b, a, *rest: _call(b, f"{name}.v{a.type.count}f32", a.type, a, *rest))
+    return _lanewise(
+        lambda b, a, *rest: call_llvm(b, f"{name}.v{a.type.count}f32", a.type, a, *rest)
+    )
 
 
 @intrinsic
@@ -174,6 +176,11 @@ def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 @intrinsic
 def larger(_: Any, a: Any, b: Any) -> Any:
     return a(a, b), _lanewise(lambda at, a, b: at.select(at.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def smaller(_: Any, a: Any, b: Any) -> Any:
+    return a(a, b), _lanewise(lambda at, a, b: at.select(at.fcmp_ordered("<", a, b), a, b))
 
 
 @intrinsic

@@ -54,9 +54,9 @@ def fit_space(models: list[PackedModel]) -> ChunkSpace:
     return ChunkSpace(aligned(rows, LANES), aligned(LANES), aligned(scores * LANES))
 
 
-def partial_space(model: PackedModel) -> Array:
-    """Room for one register's partial sums of a block of flips."""
-    return aligned(model.columns * BLOCK * WIDTH)
+def partial_space(model: PackedModel, blocks: int) -> Array:
+    """Room for one register's partial sums of some blocks of flips."""
+    return aligned(blocks, model.columns * BLOCK * WIDTH)
 
 
 def _scoring(design: Design, place: Array, places: int) -> sparse.csr_array:

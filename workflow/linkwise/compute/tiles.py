@@ -97,7 +97,7 @@ def fisher_tile(
     starts: Array,
     z: Array,
     offset: int,
-    wanted: tuple[int, int] = (0, PANEL),
+    wanted: tuple[int, int],
 ) -> None:
     """Fill z[:height, :, offset : offset + PANEL] from two panels, from row voxel ``first``.
 

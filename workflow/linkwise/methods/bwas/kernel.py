@@ -8,7 +8,7 @@ import numpy as np
 from linkwise.arrays import Array
 from linkwise.compute.cohort import Cohort, LinkModel
 from linkwise.compute.fit import PackedModel
-from linkwise.compute.hadamard import OCTETS
+from linkwise.compute.hadamard import BLOCK, OCTETS
 from linkwise.compute.lanes import LANES, WIDTH
 from linkwise.compute.packing import fit_space, pack, partial_space
 from linkwise.compute.simd import COLUMNS, ROWS
@@ -20,6 +20,8 @@ from linkwise.methods.bwas.survivors import LINK, LinkScan
 from linkwise.methods.bwas.tiling import Tiling
 
 TAILS = {"both": 0, "greater": 1, "less": -1}
+TOGETHER = 8
+"""The blocks of flips that share a reading of the scores, where units outnumber a block."""
 ROUNDING = 1e-4
 """An octet's bound is lowered by this share, so that rounding cannot hide a draw behind it."""
 
@@ -101,7 +103,7 @@ def _tally(test: Test, voxels: int) -> Tally:
         voxel_peaks=np.zeros(voxels + LANES, "f4"),
         leeway=((1 - ROUNDING) / (8 * np.maximum(gains, 1))).astype("f4"),
         floors=np.zeros(len(test.packed.signs) * OCTETS, "f4"),
-        partial=partial_space(test.packed),
+        partial=partial_space(test.packed, TOGETHER if test.packed.places > BLOCK else 1),
         lanes=aligned(WIDTH),
     )
 

@@ -3,7 +3,7 @@
 Everything here is on the scale of a draw's strength, which is r|r| or, for several columns, ‖r‖².
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Tally(NamedTuple):
     floors: Array
     """Per octet, the energy below which none of its draws has a survivor or a new peak."""
     partial: Array
-    """Room for one block's partial sums."""
+    """Room for the partial sums of a few blocks, each in a row."""
     lanes: Array
     """Room for one register."""
 
@@ -54,10 +54,10 @@ class Tally(NamedTuple):
 @vector_loop
 def reduce_tile(
     z: Array, spans: tuple, model: PackedModel, space: ChunkSpace, tally: Tally, found: Array
-) -> int:
+) -> Any:
     """Raise the peaks and list the survivors. Returns their count, even past ``found``'s end."""
     row_start, row_stop, column_start, column_stop = spans
-    count = 0
+    count = np.intp(0)  # For a plain 0, Numba would compile each callee twice.
     for row in range(row_start, row_stop):
         for column in range(column_start, column_stop, LANES):
             low, high = row + 1 - column, column_stop - column
@@ -71,9 +71,10 @@ def reduce_tile(
                     strength = dense_strength(model, space, lane, draw)
                     if _matters(tally, strength, draw):
                         count = _keep(tally, strength, draw, first, found, count)
-                for block in range(len(model.signs)):
-                    partial_sums(model, space, lane, block, tally.partial)
-                    for octet in range(OCTETS):
+                for block in range(0, len(model.signs), len(tally.partial)):
+                    blocks = min(len(tally.partial), len(model.signs) - block)
+                    partial_sums(model, space, lane, block, blocks, tally.partial)
+                    for octet in range(blocks * OCTETS):
                         if _may_matter(tally, model.columns, block, octet):
                             count = _look_closer(model, tally, block, octet, first, found, count)
     return count
@@ -81,7 +82,10 @@ def reduce_tile(
 
 @inlined
 def _may_matter(tally: Tally, columns: int, block: int, octet: int) -> bool:
-    """Whether an octet can hold a survivor or a new peak. If so, it has been finished."""
+    """Whether an octet can hold a survivor or a new peak. If so, it has been finished.
+
+    Octets are counted from the start of ``block``, and on through the blocks after it.
+    """
     floor = item(tally.floors, block * OCTETS + octet)
     if not any_above(octet_energy(tally.partial, columns, octet), floor):
         return False
@@ -93,9 +97,10 @@ def _may_matter(tally: Tally, columns: int, block: int, octet: int) -> bool:
 def _look_closer(
     model: PackedModel, tally: Tally, block: int, octet: int, first: tuple, found: Array, count: int
 ) -> int:
-    floor, stop = float("inf"), min((block + 1) * BLOCK, len(tally.draw_peaks))
+    start = (block + octet // OCTETS) * BLOCK
+    floor, stop = np.inf, min(start + BLOCK, len(tally.draw_peaks))
     # The first Hadamard draw is the observed data, which is also the one dense draw.
-    draw = block * BLOCK + octet if block or octet else OCTETS
+    draw = start + octet % OCTETS if block or octet else OCTETS
     while draw < stop:
         strength = flipped_strength(model, tally.partial, octet, draw)
         if _matters(tally, strength, draw):

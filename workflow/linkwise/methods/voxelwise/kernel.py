@@ -10,9 +10,13 @@ from linkwise.compute.packing import pack
 from linkwise.compute.simd import COLUMNS, ROWS
 from linkwise.compute.threads import Mapper, batches
 from linkwise.compute.tiles import PANEL, Panels, Scratch, aligned, fisher_tile, tile_height
+from linkwise.methods.voxelwise.counting import STREAMED
 from linkwise.methods.voxelwise.profiles import Profiles, bytes_per_voxel
 from linkwise.methods.voxelwise.scale import scale_of
-from linkwise.methods.voxelwise.tally import STREAMED, Tally, summarised, tally_space, tally_tile
+from linkwise.methods.voxelwise.tally import Tally, summarised, tally_space, tally_tile
+
+CACHED = 4
+"""The voxels of a tile that go through every step together, while they are in the cache."""
 
 
 def profiles_on_cpu(
@@ -32,26 +36,27 @@ def profiles_on_cpu(
         [(aligned(step, scans, STREAMED), tally_space(packed)) for _ in range(threads)]
     )
     tile, room = scratch.spaces[0]
-    free = budget - threads * (tile.nbytes + room.r.nbytes) - (STREAMED + PANEL) * series_bytes
+    free = budget - threads * (tile.nbytes + room.sums.nbytes) - (STREAMED + PANEL) * series_bytes
     height = max(free // (bytes_per_voxel(scans, [m.draws for m in models]) + series_bytes), ROWS)
     held, streamed = Panels(cohort, min(height, len(rows)), ROWS), Panels(cohort, STREAMED, COLUMNS)
 
     def visit(profiles: Profiles, tallies: list[Tally], task: tuple[range, Array, int]) -> None:
         (part, row_panel, first), columns = task, streamed.voxels
-        at = slice(part.start - held.voxels.start, part.stop - held.voxels.start)
         with scratch.borrow() as (z, space):
             for span, panel in streamed:
-                fisher_tile(
-                    row_panel, first, len(part), panel, held.starts, z, span.start - columns.start
-                )
+                offset = span.start - columns.start
+                fisher_tile(row_panel, first, len(part), panel, held.starts, z, offset, (0, PANEL))
             for voxel in range(max(part.start, columns.start), min(part.stop, columns.stop)):
                 z[voxel - part.start, :, voxel - columns.start] = 0
-            profiles.add_products(CPU, at, z[: len(part), :, : len(columns)])
-            for model, scale, tally, summary in zip(packed, scales, tallies, profiles.summaries):
-                own = Tally(*(sums[at] for sums in tally))
-                tally_tile(z, len(columns), model, scale, space, own)
-                if columns.stop == cohort.voxels:
-                    summary[at] = summarised(own)
+            for few in batches(part, CACHED):
+                at = slice(few.start - held.voxels.start, few.stop - held.voxels.start)
+                own = z[few.start - part.start : few.stop - part.start]
+                profiles.add_products(CPU, at, own[..., : len(columns)])
+                for model, scale, whole, out in zip(packed, scales, tallies, profiles.summaries):
+                    tally = Tally(*(sums[at] for sums in whole))
+                    tally_tile(own, len(columns), model, scale, space, tally)
+                    if columns.stop == cohort.voxels:
+                        out[at] = summarised(tally, scale)
 
     for block in batches(rows, height):
         held.load(block, run)

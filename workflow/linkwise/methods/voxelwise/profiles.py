@@ -17,7 +17,7 @@ from linkwise.compute.cohort import Cohort, LinkModel
 from linkwise.compute.device import Device
 from linkwise.compute.portable import Block, DeviceModel, fisher_tile, tile_side
 from linkwise.compute.threads import batches
-from linkwise.methods.voxelwise.scale import LEVELS, NODES, STEP, scale_of
+from linkwise.methods.voxelwise.scale import BITS, LEVELS, NODES, STEP, scale_of
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Profiles:
 
 def bytes_per_voxel(scans: int, draws: Sequence[int]) -> int:
     """What a pass holds for each voxel, besides its series. ``draws`` has each model's count."""
-    return 4 * scans**2 + (4 * LEVELS + 100) * sum(draws)
+    return 4 * scans**2 + (4 * (LEVELS + BITS) + 100) * sum(draws)
 
 
 class _DeviceTally:

@@ -11,7 +11,9 @@ STEP, LEVELS = 0.1, 200
 """gTFCE sums over thresholds this far apart, below a z of 20."""
 NODES = 8192
 """Intervals of the table."""
-DEGREE, TOLERANCE = 7, 1e-3
+BITS = 32
+"""The CPU counts the thresholds below this one together, in the bits of a word."""
+DEGREE, TOLERANCE = 5, 3e-4
 """The polynomial's, and its largest error in z."""
 
 
@@ -26,17 +28,20 @@ class Scale(NamedTuple):
     table: Array
     """The height at each size i / NODES."""
     polynomial: tuple[np.float32, ...]
-    """The height's coefficients, from that of size¹ to that of size⁷."""
+    """The height's coefficients, from that of size¹ to that of size⁵."""
     limit: np.float32
     """The size up to which the polynomial holds. Larger ones are rare, and take the table."""
+    cap: float
+    """The polynomial's height at that size."""
     ma_height: np.float32
+    ma_size: np.float32
 
 
 def scale_of(design: Design, ma_z: float) -> Scale:
     table = design.z(np.minimum(np.arange(NODES + 2) / NODES, 1 - 0.1 / NODES)) / STEP
     powers, places = np.arange(1, DEGREE + 1), np.sin(np.linspace(0, np.pi / 2, 64)) ** 2
-    for reach in 5 * 0.9 ** np.arange(40):
-        limit = design.r_from_z(reach)
+    for cap in np.arange(BITS, 0, -1) - 0.1:  # Never so near a threshold that rounding decides.
+        limit = design.r_from_z(cap * STEP)
         columns, z = places[:, None] ** powers, design.z(limit * places)
         coefficients = np.linalg.lstsq(columns, z)[0]
         if np.abs(columns @ coefficients - z).max() < TOLERANCE:
@@ -49,5 +54,7 @@ def scale_of(design: Design, ma_z: float) -> Scale:
         table.astype("f4"),
         tuple((coefficients / limit**powers / STEP).astype("f4")),
         np.float32(limit),
+        float(coefficients.sum() / STEP),
         np.float32(ma_z / STEP),
+        np.float32(design.r_from_z(ma_z)),
     )
