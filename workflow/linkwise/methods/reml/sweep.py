@@ -11,11 +11,10 @@ import numpy as np
 from linkwise.arrays import Array
 from linkwise.compute.device import CPU
 from linkwise.compute.jit import compiled, inner_loop
+from linkwise.compute.tiles import aligned
 from linkwise.methods.reml.kernels import gaussian, require_finite
 from linkwise.methods.reml.terms import Contractions, Covariances, Terms
-
-PIVOTS, PADDING = 4, 8
-"""Rows swept at once, and the multiple to which uncoupled rows pad a matrix."""
+from linkwise.methods.reml.update import PADDING, PIVOTS, add_product
 
 
 class _Space(NamedTuple):
@@ -27,6 +26,7 @@ class _Space(NamedTuple):
     """W."""
     spare: Array
     rows: Array
+    factors: Array
 
 
 class CompiledTerms(Terms):
@@ -40,9 +40,9 @@ class CompiledTerms(Terms):
         kernels = np.stack(gaussian(np, at.rate[:, None] * self.distinct), axis=1)
         pairs, weights = np.ascontiguousarray(at.pairs, "i8"), np.ascontiguousarray(at.weights)
         size, points = self.size, self.points
-        temporal, blocks, spare = (np.zeros((count, size, size)) for count in (3, 4, 3))
+        temporal, blocks, spare = (_doubles(count, size, size) for count in (3, 4, 3))
         temporal[2, :points, :points] = self.centring
-        space = _Space(temporal, blocks, spare, np.empty((PIVOTS, size)))
+        space = _Space(temporal, blocks, spare, _doubles(PIVOTS, size), _doubles(size, PIVOTS))
         return pairs, weights, kernels, self.places, self.noise, space
 
     def contract(self, at: Covariances) -> Contractions:
@@ -58,13 +58,17 @@ class CompiledTerms(Terms):
         return Contractions(*map(require_finite, (determinant, squares, traces, pulls, products)))
 
     def crossed(self, at: Covariances) -> Array:
-        traces, halves = np.empty((len(at.pairs), 12, 12)), np.empty((2, 12, self.size, self.size))
+        traces, halves = np.empty((len(at.pairs), 12, 12)), _doubles(2, 12, self.size, self.size)
         _crossed(self._arguments(at), np.empty((2, self.size)), halves[0], halves[1], traces)
         return require_finite(traces)
 
 
+def _doubles(*shape: int) -> Array:
+    return aligned(*shape[:-1], 2 * shape[-1]).view("f8")
+
+
 @inner_loop
-def _sweep(matrix: Array, rows: Array, pivots: Array) -> None:
+def _sweep(matrix: Array, rows: Array, factors: Array, pivots: Array) -> None:
     """Invert in place by Gauss–Jordan steps, whose pivots multiply to the determinant."""
     size = len(matrix)
     for first in range(0, size, PIVOTS):
@@ -83,12 +87,11 @@ def _sweep(matrix: Array, rows: Array, pivots: Array) -> None:
             for j in range(size):
                 rows[own, j] = matrix[first + own, j]
         for i in range(size):
-            if not first <= i < first + PIVOTS:
-                row = matrix[i]
-                a, b, c, d = row[first], row[first + 1], row[first + 2], row[first + 3]
-                row[first] = row[first + 1] = row[first + 2] = row[first + 3] = 0.0
-                for j in range(size):
-                    row[j] -= a * rows[0, j] + b * rows[1, j] + c * rows[2, j] + d * rows[3, j]
+            for own in range(PIVOTS):
+                factors[i, own] = 0.0
+                if not first <= i < first + PIVOTS:
+                    factors[i, own], matrix[i, first + own] = -matrix[i, first + own], 0.0
+        add_product(matrix, factors, rows, size)
 
 
 @inner_loop
@@ -131,7 +134,9 @@ def _transpose(matrix: Array, out: Array) -> None:
 @compiled
 def _invert(arguments: tuple, at: int, pivots: Array) -> None:
     """Fill in T and W for one pair. The pivots multiply to |V|."""
-    pairs, every_weight, kernels, places, noise, (temporal, blocks, spare, rows) = arguments
+    pairs, every_weight, kernels, places, noise, (temporal, blocks, spare, rows, factors) = (
+        arguments
+    )
     first, second, cross, gain, product = blocks[0], blocks[3], spare[0], spare[1], spare[2]
     weights = every_weight[at]
     for t in range(2):
@@ -143,11 +148,11 @@ def _invert(arguments: tuple, at: int, pivots: Array) -> None:
         _add(own, noise[pairs[at, p]])
         for padding in range(len(places), len(own)):
             own[padding, padding] = 1
-    _sweep(first, rows, pivots[0])
+    _sweep(first, rows, factors, pivots[0])
     _mix(product, -weights[0, 0, 1], -weights[2, 0, 1], temporal)
     np.dot(first, product, gain)
     _add(second, np.dot(cross, gain, product))
-    _sweep(second, rows, pivots[1])
+    _sweep(second, rows, factors, pivots[1])
     _transpose(np.dot(gain, second, blocks[1]), blocks[2])
     _add(first, np.dot(gain, blocks[2], product))
 
@@ -163,7 +168,7 @@ def _contract(
     traces: Array,
 ) -> None:
     """From each pair's y to its pivots, u, each T u, each (T u)ᵀ W, and tr(W G)."""
-    temporal, blocks, _, rows = arguments[5]
+    temporal, blocks, _, rows, _ = arguments[5]
     for at in range(len(series)):
         _invert(arguments, at, pivots[at])
         for block in range(4):
@@ -179,7 +184,7 @@ def _contract(
 
 @compiled
 def _crossed(arguments: tuple, pivots: Array, left: Array, right: Array, traces: Array) -> None:
-    temporal, blocks, _, _ = arguments[5]
+    temporal, blocks, _, _, _ = arguments[5]
     for at in range(len(traces)):
         _invert(arguments, at, pivots)
         for term in range(12):
