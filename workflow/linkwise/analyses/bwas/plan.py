@@ -108,7 +108,7 @@ def _operations(design: Design, draws: int) -> float:
     fit = rows * (20 + 2 * design.nuisance.shape[1])
     if design.scheme == "shuffle" or draws == 1:
         return fit + 1.5 * rows * k * draws
-    return fit + k * (12 * rows + ceil(draws / BLOCK) * (700 + 2.3 * design.unit_count))
+    return fit + k * (12 * rows + ceil(draws / BLOCK) * (1000 + 4.5 * design.unit_count))
 
 
 def _ends(study: Study, bwas: Bwas) -> Ends | None:
