@@ -133,6 +133,18 @@ def test_every_final_state_ends_in_a_retry_and_then_an_error_with_its_cause(site
     assert not (out / leftovers.NOTE).exists()
 
 
+def test_a_failed_node_is_used_again_if_there_is_no_other(site, start, out):
+    nowhere = "refuse:Requested node configuration is not available"
+    site.set(fates={"only": ["NODE_FAIL", nowhere, "done"]})
+    finish(start(["only"], *SLURM, "--slurm-exclude-failed-nodes", "bad"), fails=False)
+    excluded = [
+        {node for word in words if "--exclude=" in word for node in word[10:].split(",")}
+        for words in site.attempts("only")
+    ]
+    assert excluded == [{"bad"}, {"bad", "node101"}, {"bad"}]
+    assert (out / "made/only").exists()
+
+
 def test_a_submit_limit_and_outages_cost_no_retry_nor_does_an_unwritable_home(site, start, out):
     fates = {"a": ["unanswered"], "b": ["forgotten:done"], "small": ["run"]}
     site.set(fates=fates, limit=2, down={"sbatch": 3, "squeue": 12, "sacct": ALWAYS})

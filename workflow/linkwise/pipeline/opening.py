@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import traceback
 from pathlib import Path
 from typing import Any
 
@@ -41,9 +42,8 @@ def _make_plan(workflow: Any, config: dict[str, Any], validation: bool, conda: b
         raise InputError("give the study's config with --configfile; `linkwise init` writes one.")
     # Snakemake is about to make millions of objects that last, and searching them wastes time.
     gc.set_threshold(100_000, 50, 100)
-    resources = workflow.resource_settings
-    on_cluster = resources.nodes not in (None, 1) or resources.cores is None
-    cores = None if on_cluster else resources.cores
+    on_cluster = _runs_elsewhere(workflow.resource_settings)
+    cores = None if on_cluster else workflow.resource_settings.cores
     claim(Path())
     if validation:
         build.write_validation_plan(cores, **config)
@@ -53,3 +53,15 @@ def _make_plan(workflow: Any, config: dict[str, Any], validation: bool, conda: b
         if parsed.device == "gpu" and allowed_gpus(workflow) == 0:
             raise InputError("device is gpu, but `--resources gpu=0` allows none.")
         build.write_plan(parsed, cores, gpus, conda)
+
+
+def _runs_elsewhere(resources: Any) -> bool:
+    """Whether jobs go to other machines.
+
+    A workflow is told its executor only after it has been read, but Snakemake's command line,
+    further up the stack, knows already. A caller of Snakemake's API is judged by its limits.
+    """
+    for frame, _ in traceback.walk_stack(None):
+        if frame.f_code.co_name == "args_to_api" and "executor_plugin" in frame.f_locals:
+            return frame.f_locals["executor_plugin"].common_settings.non_local_exec
+    return resources.nodes not in (None, 1) or resources.cores is None

@@ -44,6 +44,8 @@ class Executor(plugin.Executor):
         self.ids: set[str] = set()
         self.refusals: dict[tuple[str, int], str] = {}
         self.topics: set[str] = set()
+        self.suspects: set[str] = set()
+        """Nodes that have failed. Those that the user excludes are the plugin's own list."""
         self.queue: Queue | None = None
         self.in_doubt = self.stopping = False
         self.wake, self.next_check, self.resume = threading.Event(), 0.0, 0.0
@@ -128,7 +130,8 @@ class Executor(plugin.Executor):
             first = self.unsent[0]
             # A rule's jobs all ask for the same, so one refusal answers for the others.
             if (request := (first.rule, first.job.attempt)) not in self.refusals:
-                words = first.sbatch(self.run_uuid, self.executor_settings, self._failed_nodes)
+                avoided = self._failed_nodes | self.suspects
+                words = first.sbatch(self.run_uuid, self.executor_settings, avoided)
                 try:
                     self._accepted(submit(words, first.script()))
                     continue
@@ -136,6 +139,9 @@ class Executor(plugin.Executor):
                     if self._will_pass(str(error)):
                         self.resume = time.monotonic() + self.interval
                         return
+                    if self.suspects:  # They may be all that the partition has.
+                        self.suspects.clear()
+                        continue
                     self.refusals[request] = str(error)
             self._failed(self.unsent.popleft(), Status("REFUSED", self.refusals[request]))
 
@@ -206,7 +212,7 @@ class Executor(plugin.Executor):
                     if causes.UNREACHABLE.search(str(error)):
                         return
             if status.state in ("NODE_FAIL", "BOOT_FAIL") and status.node[:4] not in ("", "None"):
-                self._failed_nodes.add(status.node)
+                self.suspects.add(status.node)
             self._failed(self.sent.pop(submission.id), status)
 
     def _explain_waits(self, listed: dict[str, Status]) -> None:
