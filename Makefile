@@ -19,7 +19,7 @@ test: .venv/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 # Only on a disposable machine: this installs and starts SLURM, as root.
-# `make test-cluster ONLY="not demo"` leaves out the two long tests.
+# `make test-cluster ONLY="not demo"` leaves out the long test.
 test-cluster: .venv/installed-test
 	tests/cluster/with_slurm.sh $(BIN)/pytest -m cluster -k "$(ONLY)" tests/cluster
 

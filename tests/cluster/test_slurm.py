@@ -109,24 +109,25 @@ def test_a_small_study_without_a_home_folder_equals_the_local_run(command, tmp_p
     assert results_of(tmp_path / "out") == results_of(tmp_path / "local")
 
 
-@pytest.fixture(scope="module")
-def local(tmp_path_factory):
-    linkwise("demo", "--out", out := tmp_path_factory.mktemp("local"))
-    with (out / "data/study.yaml").open("a") as config:
-        config.write("cluster: {partition: cpu, threads: 2}\n")
-    return out
+def test_plain_snakemake_takes_a_study_to_its_report(toy, tmp_path):
+    config, before = write_config(toy, data=TOY_DATA, reml={}), jobs()
+    linkwise("run", config, "--out", local := tmp_path / "local")
+    words = ["--configfile", config, "--directory", tmp_path, "--profile", "profiles/slurm"]
+    snakemake = Path(sys.executable).with_name("snakemake")
+    subprocess.run([snakemake, *words, *QUICK], cwd=ROOT, check=True)
+    assert_same_work(tmp_path, local, jobs() - before)
 
 
-@pytest.mark.parametrize("launcher", ["linkwise", "snakemake"])
-def test_the_demo_equals_the_local_run(local, tmp_path, launcher):
+def test_the_demo_equals_the_local_run(tmp_path):
+    linkwise("demo", "--out", local := tmp_path / "local")
     config, before = local / "data/study.yaml", jobs()
-    if launcher == "linkwise":
-        linkwise("run", config, "--out", tmp_path, "--profile", "slurm", *QUICK)
-    else:
-        snakemake = Path(sys.executable).with_name("snakemake")
-        words = ["--configfile", config, "--directory", tmp_path, "--profile", "profiles/slurm"]
-        subprocess.run([snakemake, *words, *QUICK], cwd=ROOT, check=True)
-    assert len(jobs() - before) == len(list((local / "logs").rglob("*.log")))
-    found, expected = results_of(tmp_path), results_of(local)
-    assert found.keys() == expected.keys()
+    config.write_text(config.read_text() + "cluster: {partition: cpu, threads: 2}\n")
+    linkwise("run", config, "--out", tmp_path, "--profile", "slurm", *QUICK)
+    assert_same_work(tmp_path, local, jobs() - before)
+
+
+def assert_same_work(out, local, submitted):
+    assert len(submitted) == len(list((local / "logs").rglob("*.log")))
+    found, expected = results_of(out), results_of(local)
+    assert found.keys() == expected.keys() and (out / "results/report.html").exists()
     assert [name for name in found if found[name] != expected[name]] == []
