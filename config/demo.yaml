@@ -11,7 +11,7 @@ contrasts:
   patients: {test: diagnosis, reference: control, covariates: [age, site], blocks: site}
   visits: {test: session, sessions: [pre, post]}
 
-bwas: {permutations: 500, shards: 2}
+bwas: {permutations: 500}
 voxelwise: {permutations: 200, components: 2, sites: site, splits: 10}
 power: {fwhm_voxels: [3, 4], effect_sizes: [0.2, 0.4], draws: 1000}
 edges: {measures: [pearson, partial, reml, dice], permutations: 1000}

@@ -44,6 +44,7 @@ def test_every_analysis_runs_on_cifti(tmp_path, monkeypatch):
         assert nib.load(results / f"{name}.dscalar.nii").get_fdata().argmax() in COHORT.patches
     assert len(table(results / "lowrank/covariance.tsv")) == 2 * 15
     assert set(table(results / "reml/sub-001_regions.tsv").status) == {"ok"}
+    assert "voxel" not in (results / "methods.md").read_text().split("## References")[0].lower()
     assert (results / "report.html").exists() and not list(results.rglob("*.nii.gz"))
 
 

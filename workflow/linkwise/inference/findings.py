@@ -92,10 +92,10 @@ def undue(moves: Array) -> Array:
 
 def heterogeneity(effects: Array, errors: Array) -> tuple[float, float, float]:
     """Cochran's Q of one finding's effects by site, its p, and I²."""
-    from statsmodels.stats.meta_analysis import combine_effects  # It takes a second to import.
-
     if (known := np.isfinite(effects) & (errors > 0)).sum() < 2:
         return np.nan, np.nan, np.nan
+    from statsmodels.stats.meta_analysis import combine_effects  # It takes seconds to import.
+
     with np.errstate(all="ignore"):
         combined = combine_effects(effects[known], errors[known] ** 2, method_re="dl")
     return combined.q, combined.test_homogeneity().pvalue, max(combined.i2, 0)

@@ -1,46 +1,33 @@
 """Links and regions on a glass brain."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.figure import Figure
 
 from linkwise.arrays import Array
+from linkwise.report.anatomy import outline
 from linkwise.report.drawing import BLUE, RED, blank, picture
 from linkwise.report.parts import Picture
 
 MOST_LINES = 150
 
 
-@cache
-def _views() -> dict[str, Any]:
-    """The axes of nilearn's empty glass brain. It takes over a second, so it is made once."""
-    from nilearn.plotting import plot_glass_brain
-
-    brain = plot_glass_brain(None, figure=Figure(), display_mode="ortho", colorbar=False)
-    return {view: axes.ax for view, axes in brain.axes.items()}
-
-
 def _outlines(figure: Any, views: str) -> list[tuple[Any, list[int]]]:
     """Draw the views side by side. Returns each one's axes and the two coordinates it shows."""
-    sources = [_views()[view] for view in views]
-    widths = [np.ptp(source.get_xlim()) for source in sources]
-    row = figure.subplots(1, len(views), width_ratios=widths)
-    for axes, source, view in zip(row, sources, views):
-        patches = source.patches
-        to_millimetres = patches[0].get_transform() - source.transData
-        outline = PathCollection(
-            [to_millimetres.transform_path(patch.get_path()) for patch in patches],
+    shapes = list(map(outline, views))
+    row = figure.subplots(1, len(views), width_ratios=[s.high[0] - s.low[0] for s in shapes])
+    for axes, (curves, colours, widths, low, high), view in zip(row, shapes, views):
+        strokes = PathCollection(
+            curves,
             facecolors="none",
-            edgecolors=[patch.get_edgecolor() for patch in patches],
-            linewidths=[patch.get_linewidth() for patch in patches],
+            edgecolors=colours,
+            linewidths=widths,
             transform=axes.transData,
             zorder=0,
         )
-        axes.add_collection(outline, autolim=False)
-        axes.set(xlim=source.get_xlim(), ylim=source.get_ylim(), aspect="equal")
+        axes.add_collection(strokes, autolim=False)
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.set_axis_off()
         for side, across in (("L", 0.06), ("R", 0.9)) if view != "x" else ():
             axes.text(across, 0.92, side, transform=axes.transAxes)

@@ -14,6 +14,7 @@ from matplotlib.rcsetup import cycler
 from PIL import Image
 
 from linkwise.arrays import Array
+from linkwise.report import png
 from linkwise.report.parts import Picture
 
 RED, BLUE, GREY, INK = "#d55e00", "#0072b2", "#9aa3ad", "#1f2933"
@@ -36,6 +37,7 @@ matplotlib.rcParams.update(
         "figure.facecolor": "white",
         "font.size": 8.5,
         "axes.titlesize": 9,
+        "axes.titley": 1.0,  # Or each drawing would measure every label again to place the title.
         "axes.prop_cycle": cycler(color=PALETTE),
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -56,7 +58,7 @@ def panels(count: int = 1, height: float = 3.0, across: int = 2) -> tuple[Figure
 
 
 def picture(figure: Figure, caption: str = "") -> Picture:
-    canvas, (png, svg, preview) = FigureCanvasAgg(figure), (io.BytesIO() for _ in range(3))
+    canvas, svg, preview = FigureCanvasAgg(figure), io.BytesIO(), io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas.draw()
@@ -64,13 +66,14 @@ def picture(figure: Figure, caption: str = "") -> Picture:
         # The layout is settled, and savefig would draw twice more to find it again.
         figure.set_layout_engine(None)
         FigureCanvasSVG(figure).print_svg(svg, metadata={"Date": None})
-    drawn.save(png, "png", dpi=(PRINT_DPI, PRINT_DPI), compress_level=2)
     small = drawn.reduce(2).quantize(256, Image.Quantize.FASTOCTREE)
     palette = np.reshape(small.getpalette() or [], (-1, 3))
     palette[np.asarray(small)[0, 0]] = 255  # The background, which averaging leaves greyish.
     small.putpalette(palette.ravel().tolist())
     small.save(preview, "png")
-    return Picture(png.getvalue(), svg.getvalue(), preview.getvalue(), caption)
+    return Picture(
+        png.encode(np.asarray(drawn), PRINT_DPI), svg.getvalue(), preview.getvalue(), caption
+    )
 
 
 def short(label: str, most: int = 20) -> str:

@@ -1,29 +1,27 @@
 """Maps on anatomy: slices of a template for a volume, and the cortex for a surface."""
 
 from collections.abc import Mapping
-from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
-import nibabel as nib
 import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from nibabel.affines import apply_affine
 
 from linkwise.arrays import Array
 from linkwise.report import drawing
+from linkwise.report.anatomy import template
 from linkwise.report.parts import Picture
 from linkwise.report.surface import surface_figure
 from linkwise.spaces.dense import DenseSpace
 from linkwise.spaces.grid import VoxelSpace
 from linkwise.spaces.space import Space
 
-TEMPLATE = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
 LEAST_OVERLAP = 0.7
 """A mask with less of its voxels in the template's brain is taken to lie in another space."""
 SHOWN_SHARE = 0.1
 """The share of a map's voxels that are coloured, so that the anatomy shows through the rest."""
-PIXELS = 200
+PIXELS = 256
 Image = tuple[Array, Array]
 """A volume and its affine."""
 
@@ -39,23 +37,14 @@ def map_pictures(space: Space, maps: Mapping[str, Array], caption: str) -> list[
     assert isinstance(space, VoxelSpace)
     if not maps:
         return []
-    in_template = np.mean(_sample(_template(), space.positions) > 0) >= LEAST_OVERLAP
-    ground = _template() if in_template else (space.mask * 1.0, space.affine)
+    in_template = np.mean(_sample(template(), space.positions) > 0) >= LEAST_OVERLAP
+    ground = template() if in_template else (space.mask * 1.0, space.affine)
     figure, axes = drawing.panels(3 * len(maps), 1.9, 3)
     for row, (label, values) in enumerate(maps.items()):
         _draw_slices(axes[3 * row : 3 * row + 3], space, values, ground, label)
     where = "the MNI template" if in_template else "the mask, which does not fit the MNI template"
     caption += f" The highest {SHOWN_SHARE:.0%} of voxels, in slices through the peak, on {where}."
     return [drawing.picture(figure, caption)]
-
-
-@cache
-def _template() -> Image:
-    """nilearn ships it. Importing nilearn to ask for it would take longer than the drawing."""
-    package = find_spec("nilearn")
-    assert package and package.origin
-    image: Any = nib.load(Path(package.origin).parent / TEMPLATE)
-    return np.asarray(image.dataobj), image.affine
 
 
 def _sample(image: Image, points: Array) -> Array:
@@ -77,23 +66,22 @@ def _draw_slices(
     peak = points[np.argmax(np.where(known, values, -np.inf))]
     margin = space.spacing.max() + 0.04 * np.ptp(points, axis=0).max()
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+    greys = ScalarMappable(Normalize(0, white := 1.15 * ground[0].max()), "gray")
+    shown = ScalarMappable(Normalize(floor, top if top > floor else floor + 1), "plasma")
     for axis, axes in enumerate(panels):
         across, up = np.delete(range(3), axis)
         plane = np.tile(peak, (PIXELS, PIXELS, 1))
         plane[..., across] = np.linspace(low[across], high[across], PIXELS)
         plane[..., up] = np.linspace(low[up], high[up], PIXELS)[:, None]
-        frame = {"origin": "lower", "extent": (low[across], high[across], low[up], high[up])}
-        anatomy = _sample(ground, plane)
-        anatomy[anatomy == 0] = np.nan
-        axes.imshow(anatomy, cmap="gray", vmin=0, vmax=1.15 * ground[0].max(), **frame)
-        shown = axes.imshow(
-            _sample((volume, space.affine), plane),
-            cmap="plasma",
-            vmin=floor,
-            vmax=top if top > floor else floor + 1,
-            interpolation="nearest",
-            **frame,
+        anatomy, coloured = _sample(ground, plane), _sample((volume, space.affine), plane)
+        # One finished picture for both layers, which an SVG file can hold at its own size.
+        pixels = np.where(
+            np.isnan(coloured)[..., None],
+            greys.to_rgba(np.where(anatomy > 0, anatomy, white), bytes=True),
+            shown.to_rgba(coloured, bytes=True),
         )
+        extent = low[across], high[across], low[up], high[up]
+        axes.imshow(pixels, origin="lower", extent=extent, interpolation="none")
         axes.set_axis_off()
         axes.set_title(f"{'xyz'[axis]} = {peak[axis]:.0f} mm".replace("-", "−"), fontsize=8)
         for side, place in zip("LR" if axis else "PA", (0, 0.95)):

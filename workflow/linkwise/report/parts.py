@@ -83,6 +83,11 @@ class Run:
     def alpha(self) -> float:
         return self.config.alpha
 
+    @property
+    def node(self) -> str:
+        """What the text calls a voxel, a vertex or a grayordinate."""
+        return "node" if self.config.data.surfaces else "voxel"
+
     def table(self, template: str, most: int | None = None, **values: str) -> Results:
         return Results(layout.at(template, **values), most)
 

@@ -135,8 +135,8 @@ def _preparation(run: Run) -> str:
         )
     if clean.smoothing:
         steps.append(
-            f"voxel-level group analyses used data smoothed with a {clean.smoothing:g} mm FWHM "
-            "Gaussian"
+            f"{run.node}-level group analyses used data smoothed with a {clean.smoothing:g} mm "
+            "FWHM Gaussian"
             + " along the surface, within each structure"
             * bool(run.config.data.surfaces)
         )

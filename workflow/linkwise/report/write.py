@@ -8,7 +8,6 @@ from linkwise.config.model import Config
 from linkwise.inference.models import ContrastModel
 from linkwise.inputs.regions import Region
 from linkwise.jobs.job import Job
-from linkwise.report.page import compose
 from linkwise.report.parts import Run
 from linkwise.store.files import atomic, write_text
 
@@ -27,6 +26,8 @@ class Settings:
 
 
 def run(job: Job, settings: Settings) -> None:
+    from linkwise.report.page import compose  # Planning needs Settings, but not Matplotlib.
+
     finished = Run(
         config=Config.model_validate(settings.config),
         contrasts=settings.contrasts,

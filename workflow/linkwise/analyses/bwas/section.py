@@ -47,7 +47,8 @@ def section(run: Run, settings: Bwas) -> Section:
             if lines := sample_lines(links, found):
                 caption = f"{name}: a sample of the links of each significant cluster."
                 part.items.append(brain.links(*lines, caption, signed))
-            part.items.append(_manhattan(run, name, links, summary))
+            if run.regions:
+                part.items.append(_manhattan(run, name, links, summary))
         strongest = {"|z|": load_map(layout.at(paths.MAX_Z, contrast=key), space)}
         part.items += map_pictures(space, strongest, f"{name}: each {node}'s strongest link.")
         if summary.seeds:

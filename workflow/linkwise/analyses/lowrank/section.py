@@ -48,7 +48,7 @@ def section(run: Run, settings: Lowrank) -> Section:
         part.items.append(listing(caption, networks, networks.names, most=20))
     ar = ", ".join(map(number, np.array(summary.ar)))
     part.methods.append(
-        f"Standardised voxel series were modelled by {summary.nodes} {settings.basis} basis "
+        f"The standardised series were modelled by {summary.nodes} {settings.basis} basis "
         f"functions with a covariance per group of {factors} and AR(2) time structure (estimated "
         f"coefficients {ar}), fitted by empirical-Bayes EM (Zhao, 2021)."
         + _tests(settings, summary)

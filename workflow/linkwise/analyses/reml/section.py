@@ -46,14 +46,14 @@ def section(run: Run, settings: Reml) -> Section:
         else f"level {levels} wavelet coefficients (least asymmetric filter of length 8)"
     )
     robust = (
-        " Voxels were standardised and thinned, each region had its own noise and signal "
-        "variance, and a weak penalty kept estimates off their boundaries."
+        f" {run.node.title()}s were standardised and thinned, each region had its own noise and "
+        "signal variance, and a weak penalty kept estimates off their boundaries."
     )
     part.methods.append(
         "Each subject's inter-regional correlations were estimated by two-stage restricted "
         "maximum likelihood in the mixed model of Zhang et al., 2022, with a Matérn "
-        f"{settings.matern} kernel, from {series} of unsmoothed voxels without the band-pass "
-        f"filter.{robust * (settings.model == 'robust')} Score tests of zero correlation were "
-        "corrected for false discovery rate (Benjamini & Yekutieli, 2001)."
+        f"{settings.matern} kernel, from {series} of unsmoothed {run.node}s without the "
+        f"band-pass filter.{robust * (settings.model == 'robust')} Score tests of zero "
+        "correlation were corrected for false discovery rate (Benjamini & Yekutieli, 2001)."
     )
     return part

@@ -32,7 +32,7 @@ MAPS = {
 
 
 def section(run: Run, settings: Voxelwise) -> Section:
-    part = Section("voxelwise", "Voxels' connectivity profiles")
+    part = Section("voxelwise", f"{run.node.title()}s' connectivity profiles")
     space = CohortMask.read().space
     for key, contrast in run.contrasts.items():
         summary, name = run.summary(VoxelwiseSummary, paths.SUMMARY, contrast=key), contrast.name
@@ -41,7 +41,7 @@ def section(run: Run, settings: Voxelwise) -> Section:
         )
         regions = summary.significant_regions
         finding = (
-            f"{name}: of {summary.voxels:,} voxels, family-wise correction at {run.alpha:g} "
+            f"{name}: of {summary.voxels:,} {run.node}s, family-wise correction at {run.alpha:g} "
             f"leaves {tallies or 'none'}."
             + (f" Most lie in {some(regions, 3)}." if regions else "")
         )
@@ -55,10 +55,10 @@ def section(run: Run, settings: Voxelwise) -> Section:
         }
         maps[MAPS["p"]] = -np.log10(maps[MAPS["p"]])
         part.items += map_pictures(space, maps, f"{name}: each statistic of the profiles.")
-        part.methods.append(_design(name, summary))
+        part.methods.append(_design(name, summary, run.node))
         if paths.META_SUMMARY.format(contrast=key) in run.summaries:
             _sites(run, settings, part, key, name, space)
-    part.methods.insert(0, _methods(settings))
+    part.methods.insert(0, _methods(settings, run.node))
     return part
 
 
@@ -103,7 +103,7 @@ def _sites(run: Run, settings: Voxelwise, part: Section, key: str, name: str, sp
     )
 
 
-def _design(name: str, summary: VoxelwiseSummary) -> str:
+def _design(name: str, summary: VoxelwiseSummary, node: str) -> str:
     parts = [f"For {name}, there were {summary.subjects} subjects.", summary.weights_reason]
     if summary.permutations:
         draws = summary.permutations + summary.exhaustive
@@ -112,7 +112,7 @@ def _design(name: str, summary: VoxelwiseSummary) -> str:
     if summary.columns > 1:
         parts.append(f"The {summary.columns} tested columns were tested together, by Wilks's Λ.")
     if summary.calibrated:
-        parts.append("The component test's null distribution was fitted to each voxel's flips.")
+        parts.append(f"The component test's null distribution was fitted to each {node}'s flips.")
     if summary.distance == "euclidean":
         parts.append("The pseudo-F used Euclidean distances between centred profiles.")
     if summary.tail != "both":
@@ -121,7 +121,7 @@ def _design(name: str, summary: VoxelwiseSummary) -> str:
     return " ".join(filter(None, parts))
 
 
-def _methods(settings: Voxelwise) -> str:
+def _methods(settings: Voxelwise, node: str) -> str:
     rule = settings.components
     kept = {
         "average": "those above the average variance",
@@ -135,11 +135,11 @@ def _methods(settings: Voxelwise) -> str:
     test = "an F test" if settings.test == "f" else LOGISTIC
     permutations = settings.permutations
     return (
-        f"Each voxel's profile of Fisher z values was tested by {test} on its principal components "
-        f"({kept}; Gong et al., 2018). MA (at |z| ≥ {settings.ma_z:g}), SOCS, gTFCE and the "
-        "distance-based pseudo-F (Shehzad et al., 2014) were computed too."
+        f"Each {node}'s profile of Fisher z values was tested by {test} on its principal "
+        f"components ({kept}; Gong et al., 2018). MA (at |z| ≥ {settings.ma_z:g}), SOCS, gTFCE and "
+        "the distance-based pseudo-F (Shehzad et al., 2014) were computed too."
         + (
-            " Family-wise error was controlled by each draw's maximum over voxels."
+            f" Family-wise error was controlled by each draw's maximum over {node}s."
             if permutations
             else ""
         )
