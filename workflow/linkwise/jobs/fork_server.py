@@ -22,6 +22,8 @@ from typing import Any, NoReturn
 
 from linkwise.jobs.execute import execute, set_up_process, step_of
 from linkwise.jobs.forks import ADDRESS, same_user
+from linkwise.jobs.job import Hardware
+from linkwise.store.records import decode
 
 
 def serve_local_jobs(workflow: Any) -> None:
@@ -68,6 +70,7 @@ def _fork_for(client: socket.socket, listener: socket.socket) -> None:
             request = json.loads(lines.readline())
         with suppress(Exception):  # The fork meets the same error, and has a log to write it in.
             step_of(request["arguments"][0])
+            decode(Hardware, json.loads(request["arguments"][2]))  # Loads the rest of pydantic.
             if "numba" in sys.modules:
                 _load_compiler()
         gc.freeze()  # So that a fork's collector does not touch, and so copy, every shared page.
