@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from linkwise.compute.cohort import LinkModel, MemoryCohort, sample_links
 from linkwise.compute.device import CPU, Device
+from linkwise.compute.packing import pack
 from linkwise.compute.threads import Shard
 from linkwise.inference.design import make_design
 from linkwise.inference.fit import fit
@@ -102,6 +103,12 @@ def test_any_number_of_draws_is_taken(name, permutations):
 def test_more_blocks_than_share_a_reading_of_the_scores(name):
     model = model_of(cohort := cohort_of(300), name, 128 * (TOGETHER + 1) + 5)
     assert_equals_the_dense_fit(merge(scan_links(cohort, [model], 3.0)), cohort, model, 3.0)
+
+
+@pytest.mark.parametrize(("name", "permutations"), [("t", 1), ("F", 128), ("families", 17)])
+def test_the_kernels_have_a_correction_for_every_draw_of_a_block(name, permutations):
+    packed = pack(model_of(cohort_of(40), name, permutations))
+    assert packed.corrections.size == len(packed.signs) * 128 * packed.columns**2
 
 
 def test_few_subjects_have_all_their_flips_once():

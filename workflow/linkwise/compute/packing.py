@@ -26,7 +26,8 @@ def pack(model: LinkModel, *, transform: bool = True) -> PackedModel:
         scoring, signs, corrections = sparse.csr_array((1, 1)), np.empty((0, 0)), np.empty(0)
     else:
         dense, (place, places) = 1, places_of(flips.slots)
-        scoring, corrections = _scoring(design, place, places), flips.correction.ravel()
+        scoring = _scoring(design, place, places)
+        corrections = np.pad(flips.correction.ravel(), (0, -model.draws % BLOCK * k * k))
         signs = np.zeros((len(flips.signs) if model.draws > 1 else 0, places))
         signs[:, place] = flips.signs[: len(signs)]
     drawn = model.resamples.dense(range(dense)).reshape(-1, rows)
