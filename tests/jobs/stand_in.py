@@ -5,7 +5,8 @@ SLURM_CONF names a JSON file with the script and the state:
 - ``fates``: by a job's wildcards, or else its rule, what becomes of each attempt. A state is
   reported as it is, with a reason after a colon. ``run`` runs the job; ``done`` only makes its
   output; ``forgotten:`` before a fate hides the job from squeue. ``refuse:TEXT`` refuses it, and
-  ``unanswered`` takes it, as ``done``, while sbatch reports a time-out.
+  ``unanswered`` takes it, as ``done``, while sbatch reports a time-out; ``nameless``, while it
+  prints no id.
 - ``limit``: the most jobs that may be queued.
 - ``down``: by command, how many calls fail first.
 """
@@ -57,14 +58,14 @@ def sbatch(site):
     }
     if fate == "unanswered":
         fail("Batch job submission failed: Socket timed out on send/recv operation")
-    print(f"Welcome to the cluster\n{number}")
+    print("Welcome to the cluster", "" if fate == "nameless" else number, sep="\n")
 
 
 def meet_fate(job):
     fate = job.pop("fate")
     job["forgotten"] = fate.startswith("forgotten:")
     job["state"], _, job["reason"] = fate.removeprefix("forgotten:").partition(":")
-    if job["state"] in ("run", "done", "unanswered"):
+    if job["state"] in ("run", "done", "unanswered", "nameless"):
         script = job["script"]
         if job["state"] != "run":
             script = f"mkdir -p made && touch made/{job['item']} && {script.rpartition(' && ')[2]}"

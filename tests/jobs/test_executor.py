@@ -145,6 +145,23 @@ def test_a_failed_node_is_used_again_if_there_is_no_other(site, start, out):
     assert (out / "made/only").exists()
 
 
+def test_odd_answers_cost_no_job_and_every_different_cause_is_shown(site, start, out):
+    fates = {
+        "a": ["refuse:I/O error writing script/environment to file", "done"],
+        "b": ["nameless"],
+        "c": ["CANCELLED by 1"],
+        "d": ["CANCELLED"],
+        "e": ["RESV_DEL_HOLD"],
+        "r_1": ["refuse:Please give a project code"],
+    }
+    site.set(fates=fates)
+    printed = finish(start(list(fates), *SLURM, "--retries", "0"), fails=True)
+    assert {path.name for path in (out / "made").iterdir()} == {"a", "b"}
+    assert [len(site.attempts(item)) for item in ("a", "b", "r_1")] == [2, 1, 3]
+    for words in ("by user 1.", "it was cancelled.", "{reservation: ...}", "a project code"):
+        assert words in printed
+
+
 def test_a_submit_limit_and_outages_cost_no_retry_nor_does_an_unwritable_home(site, start, out):
     fates = {"a": ["unanswered"], "b": ["forgotten:done"], "small": ["run"]}
     site.set(fates=fates, limit=2, down={"sbatch": 3, "squeue": 12, "sacct": ALWAYS})
@@ -256,6 +273,11 @@ def test_a_refusal_names_the_key_that_mends_it(message, key):
 def test_an_invalid_account_may_pass_so_the_job_is_explained_and_kept():
     assert causes.settled(Status("PENDING", "InvalidAccount")).state == "PENDING"
     assert "`cluster.account`" in causes.waiting("InvalidAccount")
+
+
+def test_a_drained_partition_is_waited_for():
+    assert causes.settled(Status("PENDING", "PartitionNodeLimit")).state == "PENDING"
+    assert "drained" in causes.waiting("PartitionNodeLimit")
 
 
 def test_slurms_remarks_in_the_output_tell_what_a_bare_failure_was():

@@ -14,7 +14,7 @@ UNREACHABLE = re.compile(
     re.IGNORECASE,
 )
 HOPELESS = re.compile(
-    r"Partition(TimeLimit|Config|NodeLimit)|Max\w*Per(Job|Node)|MaxMemPerLimit|QOSMin"
+    r"Partition(TimeLimit|Config)|Max\w*Per(Job|Node)|MaxMemPerLimit|QOSMin"
     r"|BadConstraints|InvalidQOS|(Account|QOS)NotAllowed"
 )
 """Reasons for which SLURM keeps a job pending for ever, in place of refusing it."""
@@ -30,10 +30,11 @@ CURES = {
     "invalid ?account|AccountNot|account.*(required|specif)": (
         "Check `cluster.account`, and that it may use `{partition}`."
     ),
-    "node configuration|PartitionConfig|NodeLimit": (
+    "node configuration|PartitionConfig": (
         "No node of `{partition}` fits: check `{resources}`, `cluster.threads` and "
         "`cluster.max_memory_mb`."
     ),
+    "reservation": "Check `{resources}: {{reservation: ...}}`.",
     "partition": "Set `{partition}` to one that `sinfo` lists and that you may use.",
     "feature|constraint": "Check `{resources}: {{constraint: ...}}`.",
     "qos": "Check `{resources}: {{qos: ...}}`, `cluster.max_runtime` and `cluster.max_memory_mb`.",
@@ -47,8 +48,11 @@ WAITS = {
     ),
     "InvalidAccount": "check `cluster.account`; a SLURM without accounts may say so of any job",
     "Held": "they are held until `scontrol release`",
+    "PartitionNodeLimit": "the partition's nodes may all be down or drained",
     "Partition(Down|Inactive)": "the partition is closed",
     "Minutes|Billing|GrpWall": "`cluster.account` may have used up its allowance",
+    "COMPLETING|CONFIGURING": "their nodes are slow to start or to clean up",
+    "SUSPENDED|STOPPED": "SLURM has paused them",
     "QOS|Assoc|Max": "you or your account are at a limit on running jobs",
     "": "see `man squeue` for this reason",
 }
@@ -74,8 +78,15 @@ def is_full(message: str, queued: int) -> bool:
     return bool(FULL.search(message)) or (unspecific and queued > 0)
 
 
+def is_familiar(message: str) -> bool:
+    """Whether a refusal has a known cause, and so will be given again."""
+    return _first(CURES, message) != CURES[""]
+
+
 def settled(status: Status) -> Status:
     """A pending job that will never start is as good as ended."""
+    if status.state == "RESV_DEL_HOLD":
+        return status._replace(state="REFUSED", reason="its reservation was deleted")
     if status.state != "PENDING":
         return status
     if re.search("launch.failed", status.reason):

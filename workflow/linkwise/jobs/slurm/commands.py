@@ -58,7 +58,8 @@ def call(words: Sequence[str], script: str = "") -> str:
 def submit(words: Sequence[str], script: str) -> str:
     """The id of the new job. Some sites print a banner around it."""
     printed = call(words, script)
-    if not (found := re.findall(r"(?m)^(?:Submitted batch job )?(\d+)(?:;\S+)?\s*$", printed)):
+    line = r"(?m)^(?:Submitted batch job )?(\d+)(?:;\S+| on cluster \S+)?\s*$"
+    if not (found := re.findall(line, printed)):
         raise SlurmError(f"sbatch gave no job id, but printed {printed.strip()!r}")
     return found[-1]
 

@@ -5,10 +5,11 @@ Snakemake's lists of jobs are not used, since they are empty while a check is un
 """
 
 import os
+import re
 import shutil
 import threading
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from pathlib import Path
@@ -30,6 +31,10 @@ LONG_WAIT = 30
 """Intervals between checks after which a pending job is worth a word: five minutes by default."""
 REMINDER_SECONDS = 3600
 CANCELLING_SECONDS = 45
+SECOND_TRIES = 2
+"""How often a refusal that nothing explains is put to the test."""
+MOST_CAUSES = 5
+"""Those shown for one rule's jobs in one state."""
 
 
 def install() -> None:
@@ -44,6 +49,7 @@ class Executor(plugin.Executor):
         self.ids: set[str] = set()
         self.refusals: dict[tuple[str, int], str] = {}
         self.topics: set[str] = set()
+        self.causes: dict[str, list[str]] = defaultdict(list)
         self.suspects: set[str] = set()
         """Nodes that have failed. Those that the user excludes are the plugin's own list."""
         self.queue: Queue | None = None
@@ -136,7 +142,7 @@ class Executor(plugin.Executor):
                     self._accepted(submit(words, first.script()))
                     continue
                 except SlurmError as error:
-                    if self._will_pass(str(error)):
+                    if self._may_pass(str(error), first):
                         self.resume = time.monotonic() + self.interval
                         return
                     if self.suspects:  # They may be all that the partition has.
@@ -145,7 +151,7 @@ class Executor(plugin.Executor):
                     self.refusals[request] = str(error)
             self._failed(self.unsent.popleft(), Status("REFUSED", self.refusals[request]))
 
-    def _will_pass(self, message: str) -> bool:
+    def _may_pass(self, message: str, submission: Submission) -> bool:
         if causes.is_full(message, len(self.sent)):
             whose = "" if self.sent else " If none of your jobs is queued, check `cluster.account`."
             self._remind("full", f"SLURM takes no more jobs ({message}). Waiting for room.{whose}")
@@ -154,6 +160,9 @@ class Executor(plugin.Executor):
         self.in_doubt = bool(causes.UNREACHABLE.search(message))
         if self.in_doubt:
             self._remind("outage", f"SLURM does not answer ({message}). Waiting for it.")
+        elif not causes.is_familiar(message):
+            submission.oddly_refused += 1
+            self.in_doubt = submission.oddly_refused <= SECOND_TRIES
         return self.in_doubt
 
     def _accepted(self, job_id: str) -> None:
@@ -218,10 +227,11 @@ class Executor(plugin.Executor):
     def _explain_waits(self, listed: dict[str, Status]) -> None:
         now, reasons = time.monotonic(), Counter[str]()
         for job, submission in self.sent.items():
-            pending = job in listed and listed[job].state in ("PENDING", "REQUEUE_HOLD")
+            pending = job in listed and listed[job].state not in FINAL | {"RUNNING"}
             submission.pending_since = (submission.pending_since or now) if pending else None
             if now - (submission.pending_since or now) > LONG_WAIT * self.interval:
-                reasons[listed[job].reason] += 1
+                state, reason = listed[job][:2]
+                reasons[reason if state in ("PENDING", "REQUEUE_HOLD") else state] += 1
         for reason, count in reasons.items():
             self._remind(reason, f"{count} jobs have long been pending: {causes.waiting(reason)}.")
 
@@ -234,7 +244,7 @@ class Executor(plugin.Executor):
             status = causes.refined(status, output)
             text = _account_of(submission, status)
         last = status.state == "REFUSED" or job.attempt > job.restart_times
-        topic = f"{submission.rule} {status.state} {last}"
+        topic = self._topic(f"{submission.rule} {status.state} {last}", text)
         if last:
             job.attempt = job.restart_times + 1  # Asking again for what was refused is no use.
             notice = Notice(topic, tuple(member.jobid for member in submission.members))
@@ -242,6 +252,13 @@ class Executor(plugin.Executor):
         else:
             self._tell(topic, f"Trying {submission.rule} again: {text}")
         self.report_job_error(SubmittedJobInfo(job, submission.id or None))
+
+    def _topic(self, kind: str, text: str) -> str:
+        """The same for failures whose causes differ only in their numbers."""
+        cause, known = re.sub(r"\d", "", text.splitlines()[0].partition(": ")[2]), self.causes[kind]
+        if cause not in known and len(known) < MOST_CAUSES:
+            known.append(cause)
+        return f"{kind} {cause if cause in known else known[0]}"
 
     def _tell(self, topic: str, text: str) -> None:
         if topic not in self.topics:

@@ -30,6 +30,7 @@ class Submission:
     receipt: Path
     """Made on success, which it proves when SLURM has forgotten the job."""
     id: str = ""
+    oddly_refused: int = 0
     pending_since: float | None = None
     missing_since: float | None = None
 
