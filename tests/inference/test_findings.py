@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy import stats
+from statsmodels.stats.oneway import anova_oneway
 
 from linkwise.inference import findings
 from linkwise.inference.design import make_design
@@ -41,14 +42,22 @@ def test_a_part_of_a_paired_design_keeps_its_subjects_weights(random):
     assert np.allclose(findings.reweighted(paired(5), whole, np.arange(8, 18)).weights, weights[4:])
 
 
-def test_heterogeneity_follows_cochrans_formula():
-    effects, errors = np.array([0.1, 0.5, -0.2, np.nan]), np.array([0.1, 0.2, 0.15, np.nan])
-    weights = errors[:3] ** -2
-    q = weights @ (effects[:3] - np.average(effects[:3], weights=weights)) ** 2
-    assert findings.heterogeneity(effects, errors) == pytest.approx(
-        (q, stats.chi2.sf(q, 2), 1 - 2 / q)
-    )
-    assert np.isnan(findings.heterogeneity(effects[2:], errors[2:])).all()
+def test_heterogeneity_is_cochrans_q_with_the_p_of_welchs_anova(random):
+    sites = [random.normal(at / 2, 1 + at, size) for at, size in enumerate((5, 12, 7, 30))]
+    effects, errors = np.array([(site.mean(), stats.sem(site)) for site in sites]).T
+    weights, df = errors**-2, np.array([len(site) - 1 for site in sites])
+    q = weights @ (effects - np.average(effects, weights=weights)) ** 2
+    expected = q, anova_oneway(sites, use_var="unequal").pvalue, max(1 - 3 / q, 0)
+    with_a_gap = (np.append(values, np.nan) for values in (effects, errors, df))
+    assert findings.heterogeneity(*with_a_gap) == pytest.approx(expected)
+    assert np.isnan(findings.heterogeneity(effects[:1], errors[:1], df[:1])).all()
+
+
+def test_the_p_of_small_sites_holds_its_level(random):
+    values = random.normal(size=(1000, 5, 6))
+    rows = zip(values.mean(axis=2), stats.sem(values, axis=2))
+    p = np.array([findings.heterogeneity(*row, np.full(5, 5))[1] for row in rows])
+    assert within_binomial_error(p <= 0.05)
 
 
 def test_the_held_out_p_is_one_sided_and_counts_only_findings(random):

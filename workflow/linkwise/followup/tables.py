@@ -45,7 +45,7 @@ SITES = {
 }
 CHECKS = {
     "q_sites": "Cochran's Q of the sites' effects",
-    "p_sites": "Its p: small where the sites disagree",
+    "p_sites": "Its p, with Welch's allowance for small sites: small where the sites disagree",
     "i2": "I²: the share of the sites' spread that chance does not explain",
     "r_motion": "Correlation of the subjects' values with mean framewise displacement",
     "effect_given_motion": "The effect with motion as one more covariate",
@@ -82,8 +82,9 @@ def write_follow_up(
     for column, at in enumerate(chosen):
         own = [_site_row(site, column) | {files.noun: names[at]} for site in by_site]
         effects, errors = (np.array([row[name] for row in own], float) for name in ("effect", "se"))
+        df = np.array([site.alone.df[column] for site in by_site])
         measures = (
-            *findings.heterogeneity(effects, errors),
+            *findings.heterogeneity(effects, errors, df),
             *(values[column] for values in given_motion),
             findings.undue(moves)[:, at].sum(),
         )

@@ -27,17 +27,18 @@ class Estimates:
     d: Array
     t: Array
     p: Array
+    df: Array
 
     @classmethod
     def unknown(cls, count: int) -> Self:
-        return cls(*np.full((7, count), np.nan))
+        return cls(*np.full((8, count), np.nan))
 
 
 def estimate(design: Design, values: Array) -> Estimates:
     found = fit(design, values)
     signed = found.effects[0], found.standard_error(), *found.interval(), found.d, design.t(found.r)
     effect, se, low, high, d, t = np.where(design.k == 1, signed, np.nan)
-    return Estimates(effect, se, low, high, d, t, design.p(found.r))
+    return Estimates(effect, se, low, high, d, t, design.p(found.r), np.full(len(t), design.df))
 
 
 def replication_p(design: Design, held_out: Estimates, signs: Array, found: Array) -> Array:
@@ -90,12 +91,19 @@ def undue(moves: Array) -> Array:
     return np.abs(moves) > max(2 / np.sqrt(len(moves)), 0.5)
 
 
-def heterogeneity(effects: Array, errors: Array) -> tuple[float, float, float]:
-    """Cochran's Q of one finding's effects by site, its p, and I²."""
-    if (known := np.isfinite(effects) & (errors > 0)).sum() < 2:
+def heterogeneity(effects: Array, errors: Array, df: Array) -> tuple[float, float, float]:
+    """Cochran's Q of one finding's effects by site, its p, and I².
+
+    The errors are estimates with ``df`` degrees of freedom, which makes χ² liberal for small sites.
+    So p is Welch's (1951): with k sites, shares of weight w and A = Σ (1 − w)² / df,
+    Q / (k − 1) / (1 + 2A (k − 2) / (k² − 1)) follows F(k − 1, (k² − 1) / 3A).
+    """
+    if (k := (known := np.isfinite(effects) & (errors > 0)).sum()) < 2:
         return np.nan, np.nan, np.nan
     from statsmodels.stats.meta_analysis import combine_effects  # It takes seconds to import.
 
     with np.errstate(all="ignore"):
         combined = combine_effects(effects[known], errors[known] ** 2, method_re="dl")
-    return combined.q, combined.test_homogeneity().pvalue, max(combined.i2, 0)
+    doubt = np.sum((1 - combined.weights_rel_fe) ** 2 / df[known]) / (k**2 - 1)
+    f = combined.q / (k - 1) / (1 + 2 * (k - 2) * doubt)
+    return combined.q, special.fdtrc(k - 1, 1 / (3 * doubt), f), max(combined.i2, 0)

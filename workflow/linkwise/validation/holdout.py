@@ -1,9 +1,10 @@
-"""The test of findings in held-out subjects, through the default cleaning."""
+"""The tests of findings in held-out subjects and between sites, through the default cleaning."""
 
 import numpy as np
 
 from linkwise.arrays import Array
-from linkwise.inference.findings import estimate, replication_p
+from linkwise.inference.design import make_design
+from linkwise.inference.findings import estimate, heterogeneity, replication_p, reweighted
 from linkwise.inference.linear import Design
 from linkwise.simulate.nulls import edge_values, null_scans, null_study
 from linkwise.validation.experiment import Experiment, Setting, grid, rates
@@ -42,7 +43,32 @@ def _replicate(setting: Setting, random: np.random.Generator) -> dict[str, float
     }
 
 
+def _by_site(setting: Setting, random: np.random.Generator) -> dict[str, float]:
+    """Sites of four patients and six controls that do not differ, at every twelfth edge."""
+    count = setting["sites"]
+    study = null_study("two groups", random, 4 * count, 6 * count)
+    values = edge_values(null_scans(study, random, REGIONS))
+    whole, sites = study.design().weighted(values), []
+    for scans in np.argsort(whole.values, kind="stable").reshape(-1, count).T:
+        design = reweighted(make_design(whole.values[scans]), whole, scans)
+        found = estimate(design, values[scans, :: REGIONS // 2])
+        sites.append([found.effect, found.se, found.df])
+    return {"p_sites": np.mean([heterogeneity(*edge)[1] <= 0.05 for edge in np.transpose(sites)])}
+
+
 EXPERIMENTS = {
+    "sites": Experiment(
+        grid(sites=[2, 5, 10]),
+        _by_site,
+        100,
+        100,
+        {
+            "sites": "Each with four noisier patients and six controls",
+            "p_sites": "The share of null edges with p_sites ≤ 0.05",
+            "ceiling": "The highest false-positive rate that binomial error explains",
+        },
+        rates,
+    ),
     "replication": Experiment(
         grid(design=["two groups", "three covariates"], effect=[0.0, 0.2]),
         _replicate,
@@ -59,5 +85,5 @@ EXPERIMENTS = {
             "ceiling": "The highest false-positive rate that binomial error explains",
         },
         rates,
-    )
+    ),
 }
