@@ -38,9 +38,7 @@ def robustness(finding: Finding, claim: str) -> Picture:
     figure = drawing.blank(2.5 + below)
     grid = figure.add_gridspec(1 + forest, 2, height_ratios=[2.5, *[below] * forest])
     draw_values(figure.add_subplot(grid[0, 0] if moved else grid[0, :]), finding)
-    caption = f"{claim} Each point is a scan."
-    if ringed := set(finding.values.text("participant_id")[_undue(finding.values)]):
-        caption += f" Rings mark undue influence: {', '.join(sorted(ringed))}."
+    caption = f"{claim} Each point is a scan.{marks(finding)}"
     if moved:
         _draw_motion(figure.add_subplot(grid[0, 1]), finding)
         caption += " With motion in the model, " + _given_motion(finding.checks)
@@ -51,6 +49,14 @@ def robustness(finding: Finding, claim: str) -> Picture:
         _draw_forest(without, finding.sites, "_without", "with that site left out")
         caption += f" Bars are 95% intervals.{_heterogeneity(finding.checks)}"
     return drawing.picture(figure, caption)
+
+
+def marks(finding: Finding) -> str:
+    """What the marks of :func:`draw_values` mean."""
+    text = " Black lines are means." * (not np.isfinite(finding.values["score"]).any())
+    if ringed := set(finding.values.text("participant_id")[_undue(finding.values)]):
+        text += f" Rings mark undue influence: {', '.join(sorted(ringed))}."
+    return text
 
 
 def draw_values(axes: Any, finding: Finding) -> None:
@@ -122,7 +128,7 @@ def _draw_motion(axes: Any, finding: Finding) -> None:
     table = finding.values
     groups = list(dict.fromkeys([*finding.contrast.groups, *table.text("group")]))
     _scatter(axes, table["mean_fd"], table, groups, legend=False)
-    axes.set_xlabel(f"mean displacement, mm (r = {finding.checks['r_motion'][0]:.2f})")
+    axes.set_xlabel(f"mean displacement, mm (r = {finding.checks['r_motion'][0]:z.2f})")
 
 
 def _draw_forest(axes: Any, sites: Results, suffix: str, title: str) -> None:

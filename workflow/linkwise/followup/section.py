@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkwise.arrays import Array
-from linkwise.followup.figures import Finding, draw_values, robustness
+from linkwise.followup.figures import Finding, draw_values, marks, robustness
 from linkwise.followup.record import Files
 from linkwise.inference.models import ContrastModel
 from linkwise.layout import FOLLOW_UP_TABLES
@@ -55,7 +55,7 @@ def add_findings(
     tables = Finding(contrast, scale, *(Results(files.at(name)) for name in FOLLOW_UP_TABLES))
     for claim in claims:
         finding = tables.only(files.noun, claim.label)
-        detail = _size(claim.row, run.alpha)
+        detail = _size(claim.row, run.alpha, scale)
         if leads and claim is claims[0]:
             cover = None if part.headlines else _cover(claim, finding)
             part.headlines.append(Headline(claim.text, claim.source, cover, detail.strip()))
@@ -75,13 +75,13 @@ def _cover(claim: Claim, finding: Finding) -> Picture:
         brain.draw_links(left, "xz", *claim.lines)
         draw_values(right.add_subplot(), finding)
         caption = f"{claim.title}: where it lies, and each subject's value"
-    return drawing.picture(figure, f"{caption}.")
+    return drawing.picture(figure, f"{caption}.{marks(finding)}")
 
 
-def _size(row: Results, alpha: float) -> str:
+def _size(row: Results, alpha: float, scale: str) -> str:
     text = ""
     if np.isfinite(row["effect"][0]):
-        text = f" The effect is {_effect(row, '')}, inflated by its selection."
+        text = f" The effect on the {scale} is {_effect(row, '')}, inflated by its selection."
     if "p_holdout" in row.names and np.isfinite(p := row["p_holdout"][0]):
         verdict = "replicates" if p <= alpha else "is not confirmed"
         effect = f"{_effect(row, '_holdout')}, " * bool(np.isfinite(row["effect_holdout"][0]))

@@ -135,7 +135,7 @@ def drawn_design(cells: Cells, factor: int | None, weighing: Weighing, scheme: S
     """
     reason = "as asked"
     if scheme == "auto" and weighing.unequal:
-        scheme, reason = "flip", "since the groups differ in noise"
+        scheme, reason = "flip", "since a shuffle would ignore that the groups' variances differ"
     elif scheme == "auto" and np.bincount(cells.members).min() < FEWEST_TO_FLIP:
         scheme, reason = "shuffle", f"since a group has fewer than {FEWEST_TO_FLIP} subjects"
     design = cell_design(cells, factor, scheme).with_weights(weighing.array, weighing.reason)

@@ -34,6 +34,8 @@ matplotlib.rcParams.update(
         "svg.fonttype": "none",  # Text stays text, which an editor can change.
         "svg.hashsalt": "linkwise",
         "figure.dpi": PRINT_DPI,
+        "figure.constrained_layout.w_pad": 0.1,  # Ticks can still change after the layout.
+        "figure.constrained_layout.h_pad": 0.08,
         "figure.facecolor": "white",
         "font.size": 8.5,
         "axes.titlesize": 9,

@@ -43,7 +43,8 @@ def map_pictures(space: Space, maps: Mapping[str, Array], caption: str) -> list[
     for row, (label, values) in enumerate(maps.items()):
         _draw_slices(axes[3 * row : 3 * row + 3], space, values, ground, label)
     where = "the MNI template" if in_template else "the mask, which does not fit the MNI template"
-    caption += f" The highest {SHOWN_SHARE:.0%} of voxels, in slices through the peak, on {where}."
+    caption += f" The highest {SHOWN_SHARE:.0%} of voxels, significant or not, in slices through"
+    caption += f" the peak, on {where}."
     return [drawing.picture(figure, caption)]
 
 
@@ -83,7 +84,8 @@ def _draw_slices(
         extent = low[across], high[across], low[up], high[up]
         axes.imshow(pixels, origin="lower", extent=extent, interpolation="none")
         axes.set_axis_off()
+        axes.set_anchor("N")
         axes.set_title(f"{'xyz'[axis]} = {peak[axis]:.0f} mm".replace("-", "−"), fontsize=8)
-        for side, place in zip("LR" if axis else "PA", (0, 0.95)):
+        for side, place in zip("LR" if axis else "PA", (0.02, 0.93)):
             axes.text(place, 0.92, side, transform=axes.transAxes)
     panels[0].figure.colorbar(shown, ax=panels, label=label, shrink=0.8, aspect=12)

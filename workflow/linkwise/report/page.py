@@ -77,9 +77,14 @@ def compose(run: Run, processes: int = 1) -> Report:
 
 
 def _first_screen(run: Run, analyses: list[Section]) -> tuple[list[Headline], Picture | None]:
-    """The analyses take turns at the headlines. Without any, each gives its first result."""
+    """Each contrast gets a headline, and then the analyses take turns.
+
+    Without any, each analysis gives its first result.
+    """
     turns = zip_longest(*(section.headlines for section in analyses))
     found = [headline for turn in turns for headline in turn if headline]
+    firsts = (next((h for h in found if key in h.source.split("/")), None) for key in run.contrasts)
+    found = list(dict.fromkeys([*filter(None, firsts), *found]))
     pictures = [headline.picture for headline in found]
     pictures += [item for part in analyses for item in part.items if isinstance(item, Picture)]
     shown = found[:MOST_HEADLINES] or [

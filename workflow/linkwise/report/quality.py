@@ -26,12 +26,12 @@ def section(run: Run) -> Section:
     if not len(qc):
         return part
     exclusions = run.table(layout.EXCLUSIONS)
-    subjects = {name for name in exclusions.text("excluded") if name.startswith("sub-")}
+    subjects = {name.split("_")[0] for name in exclusions.text("excluded") if name[:4] == "sub-"}
     part.findings.append(
         f"{count(len(run.cohort), 'subject')} with {count(len(qc), 'scan')} entered "
         f"the analyses. {count(len(exclusions), 'exclusion')} "
-        f"{'was' if len(exclusions) == 1 else 'were'} made, {len(subjects):,} of them of subjects "
-        "or scans from at least one analysis."
+        f"{'was' if len(exclusions) == 1 else 'were'} made, which leave out "
+        f"{count(len(subjects), 'subject')} or their scans from at least one analysis."
         if len(exclusions)
         else (f"{count(len(run.cohort), 'subject')} entered the analyses, with no exclusions.")
     )

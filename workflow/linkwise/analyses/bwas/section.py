@@ -173,7 +173,7 @@ def _methods(run: Run, settings: Bwas, name: str, summary: BwasSummary, node: st
     ]
     control = f"Family-wise error was controlled at {run.alpha:g}, {sides},"
     if draws:
-        which = f"all {draws + 1:,} distinct" if summary.exhaustive else f"{draws:,}"
+        which = f"the {draws + 1:,} distinct" if summary.exhaustive else f"{draws:,}"
         sentences += [
             f"{control} by the strongest link and the largest cluster of each of {which} draws "
             "(Winkler et al., 2014).",

@@ -69,7 +69,7 @@ def section(run: Run, settings: Change) -> Section:
         summary.subjects,
         signed=False,
     )
-    part.items.append(drawing.picture(figure, "Average correlation within and between networks."))
+    part.items.append(drawing.picture(figure, "Changes in the networks' mean correlations."))
     columns = ["network1", "network2", "increased", "decreased", "difference", "q"]
     part.items.append(
         listing("From change/cohort.tsv", table, columns, np.argsort(-changed, kind="stable"))

@@ -55,6 +55,8 @@ class Tested:
 def add_follow_up(part: Section, tested: Tested, scale: str, most: int = MOST_FOLLOWED) -> None:
     """Components of several edges first, and then single edges."""
     several = [at for at in tested.passing if tested.components["size"][at] > 1][:most]
+    if most == 1 and several:  # With room for one finding, an edge may have the better claim.
+        several *= not (tested.table["p_fwer"] < tested.components["p_fwer"][several[0]]).any()
     order = np.argsort(tested.table["p"], kind="stable")
     single = order[tested.edges[order]][: most - len(several)]
     claims = {
@@ -115,11 +117,12 @@ def add_pictures(part: Section, tested: Tested, anatomy: bool) -> None:
     )
     what = "the edges that pass a correction, alone or in a component"
     caption = f"{label}: the matrices{', ordered by network' * any(networks)}."
+    caption += " Grey pairs have no test." * bool(np.isnan(statistic).any())
     part.items.append(drawing.picture(figure, caption + f" Dots mark {what}." * bool(found.any())))
     if anatomy and found.any():
         matrix, caption = pair_matrix(table, statistic * found, names), f"{label}: {what}."
         part.items.append(connectogram(matrix, names, networks, caption, tested.signed))
         if lines := tested.lines(np.flatnonzero(found)):
             part.items.append(
-                brain.links(*lines, f"{label}: the same on the brain.", tested.signed)
+                brain.links(*lines, f"{label}: glass brain of those edges.", tested.signed)
             )

@@ -30,6 +30,7 @@ LABELS = {
     "dice": "Dice index of activations",
     "given": "the given matrices",
 }
+APART = "Each contrast and measure was corrected by itself, and not for the others."
 
 
 def section(run: Run, settings: Edges) -> Section:
@@ -69,7 +70,7 @@ def section(run: Run, settings: Edges) -> Section:
         caption = f"{label}: the strongest edges of {where(paths.TABLE, **files)}"
         effect = ["effect", "ci_low", "ci_high", "d", "t"] if signed else ["f"]
         columns = ["region1", "region2", *effect, "p", "q", "p_fwer", *["p_tfnbs"] * settings.tfnbs]
-        strongest = np.argsort(table["p"], kind="stable")
+        strongest = np.argsort(table["p"], kind="stable")[: _tested(table)]
         most = max(tested.edges.sum(), 5)
         part.items.append(listing(caption, table, columns + held_out, strongest[:most]))
         if not signed:
@@ -79,9 +80,14 @@ def section(run: Run, settings: Edges) -> Section:
             columns = ["network1", "network2", *["effect"] * signed, statistic, "p", "p_fwer"]
             part.items.append(listing(caption, networks, columns, np.argsort(networks["p"])))
         model = _model(summary)
-        part.methods.append(_measure(contrast, measure, summary) + model * ((key, model) != said))
+        part.methods.append(
+            _measure(contrast, measure, summary, table) + model * ((key, model) != said)
+        )
         said = key, model
     part.methods.append(_corrections(settings, any(r.network for r in run.regions.values())))
+    if len(part.findings) > 1:
+        part.findings.append(APART)
+        part.methods.append(APART)
     return part
 
 
@@ -98,13 +104,18 @@ def _levels(label: str, table: Results, edges: Array, levels: Results) -> list[L
     return [listing(caption, levels, columns, np.array(rows), most=30)] if rows else []
 
 
-def _measure(contrast: ContrastModel, measure: str, summary: EdgesSummary) -> str:
+def _tested(table: Results) -> int:
+    return int(np.isfinite(table["p"]).sum())
+
+
+def _measure(contrast: ContrastModel, measure: str, summary: EdgesSummary, table: Results) -> str:
     shrunk = f" (Ledoit & Wolf, 2004; intensity {number(summary.shrinkage)})" * (
         measure == "partial"
     )
     return (
-        f"For {contrast.name}, the {summary.measure}{shrunk} was tested on {summary.edges:,} "
-        f"edges among {summary.regions} regions in {summary.subjects} subjects."
+        f"For {contrast.name}, the {summary.measure}{shrunk} was tested on "
+        f"{count(_tested(table), 'edge')} among {summary.regions} regions in "
+        f"{summary.subjects} subjects."
     )
 
 
@@ -146,13 +157,14 @@ def _networks_finding(run: Run, contrast: ContrastModel, networks: Results) -> s
         return f"{text} family-wise correction."
     top = np.nanargmin(networks["p"])
     pair = " with ".join(networks.text(f"network{end}")[top] for end in "12")
-    return f"{text} family-wise correction; {pair} is {contrast.direction(networks['t'][top])}."
+    direction = contrast.direction(networks["t"][top])
+    return f"{text} family-wise correction; the strongest, {pair}, is {direction}."
 
 
 def _finding(run: Run, summary: EdgesSummary, table: Results, components: Results) -> str:
     discoveries = np.count_nonzero(table["q"] <= run.alpha)
     text = (
-        f"{discoveries:,} of {summary.edges:,} edges in {summary.subjects} subjects "
+        f"{discoveries:,} of {count(_tested(table), 'edge')} in {summary.subjects} subjects "
         f"{'passes' if discoveries == 1 else 'pass'} FDR correction at {run.alpha:g}"
     )
     if summary.permutations:

@@ -84,7 +84,9 @@ def section(run: Run, settings: Jgl) -> Section:
             drawing.draw_null(
                 panel, drawn, largest, f"largest |difference|, {drawing.short(factor)}"
             )
-        part.items.append(drawing.picture(figure, f"The draws. {_reasons(summary)}".strip()))
+        part.items.append(
+            drawing.picture(figure, f"The draws' distributions. {_reasons(summary)}".strip())
+        )
     part.methods.append(_methods(settings, summary))
     return part
 

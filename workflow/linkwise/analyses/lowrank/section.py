@@ -29,8 +29,9 @@ def section(run: Run, settings: Lowrank) -> Section:
         null, (figure, axes) = run.table(paths.NULL), drawing.panels(len(labels), 2.2)
         for panel, (key, label) in zip(axes, labels.items()):
             drawing.draw_null(panel, null[key], getattr(summary, key), f"{label} statistic")
-        caption = f"The draws. {summary.weights_reason} {summary.scheme_reason}"
+        caption = f"The draws' distributions. {summary.weights_reason} {summary.scheme_reason}"
         part.items.append(drawing.picture(figure, caption.strip()))
+        text += " The tests are not corrected for each other."
     part.findings.append(text + " The fit did not converge." * (not summary.converged))
     if len(table := run.table(paths.COVARIANCE)):
         names = pair_names(table)
@@ -44,7 +45,9 @@ def section(run: Run, settings: Lowrank) -> Section:
             )
         )
     if len(networks := run.table(paths.NETWORKS)):
-        caption = "Mean |precision| within known networks, minus that outside them"
+        caption = (
+            "Mean |precision| in known networks, minus that outside; p describes, and is no test"
+        )
         part.items.append(listing(caption, networks, networks.names, most=20))
     ar = ", ".join(map(number, np.array(summary.ar)))
     part.methods.append(

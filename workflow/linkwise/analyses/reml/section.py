@@ -8,6 +8,8 @@ from linkwise.analyses.reml.summary import RemlSummary
 from linkwise.report import drawing
 from linkwise.report.parts import Listing, Run, Section, count, number, pair_matrix, pair_names
 
+CAPTION = "Mean estimates over subjects, and the same against the correlation of regional averages."
+
 
 def section(run: Run, settings: Reml) -> Section:
     part = Section("reml", "Subjects' networks from the mixed model")
@@ -30,7 +32,7 @@ def section(run: Run, settings: Reml) -> Section:
             table["rho_average"], table["rho"], s=8, alpha=0.5, c=drawing.BLUE, linewidths=0
         )
         right.set(xlabel="correlation of averages", ylabel="mixed model ρ")
-        part.items.append(drawing.picture(figure, "Each pair's estimate, averaged over subjects."))
+        part.items.append(drawing.picture(figure, CAPTION))
     part.findings.append(text)
     part.items.append(
         Listing(

@@ -16,12 +16,14 @@ from linkwise.store.maps import load_map
 
 TESTS = {
     "component": "the component test",
-    "ma": "MA",
-    "socs": "SOCS",
-    "gtfce": "gTFCE",
-    "mdmr": "MDMR",
+    "ma": "the count of strong links (MA)",
+    "socs": "the sum of squared z (SOCS)",
+    "gtfce": "the threshold-free count (gTFCE)",
+    "mdmr": "distance regression (MDMR)",
 }
 LOGISTIC = "a logistic likelihood-ratio test, with a simulated null distribution,"
+FEWEST_HALVED = 4
+"""With fewer sites, there are too few ways to halve them for a histogram."""
 MAPS = {
     "p": "components, −log₁₀ p",
     "ma": "MA",
@@ -82,25 +84,26 @@ def _sites(run: Run, settings: Voxelwise, part: Section, key: str, name: str, sp
     if len(clusters):
         columns = ["cluster", "size", "region", "peak_z", "p_perm"]
         part.items.append(listing(f"{name}: clusters of the combined map", clusters, columns))
-    if any(np.isfinite(overlap[column]).any() for column in overlap.names):
+    known = [column for column in overlap.names if np.isfinite(overlap[column]).any()]
+    if known and len(sites) >= FEWEST_HALVED:
         figure, (panel,) = drawing.panels(1, 2.2)
-        values = [overlap[column][np.isfinite(overlap[column])] for column in overlap.names]
-        panel.hist(
-            values, bins=np.linspace(0, 1, 21), label=[f"z > {c[1:]}" for c in overlap.names]
-        )
+        values = [overlap[column][np.isfinite(overlap[column])] for column in known]
+        panel.hist(values, bins=np.linspace(0, 1, 21), label=[f"z > {c[1:]}" for c in known])
         panel.set(xlabel="Dice overlap of the two halves' maps", ylabel="splits")
         panel.legend()
         part.items.append(
             drawing.picture(figure, f"{name}: reproducibility over random halvings of the sites.")
         )
-    part.methods.append(
-        f"For {name}, the F test was repeated within each of {len(sites)} sites and combined by "
-        f"Fisher's method, and clusters were formed at z > {settings.cluster_z:g}."
-        + "".join(
-            f" At {', '.join(site for site in sites if summary.designs[site] == used)}: {used}"
-            for used in dict.fromkeys(summary.designs.values())
-        )
+    designs = dict.fromkeys(summary.designs.values())
+    text = (
+        f"For {name}, the F test was repeated within each of {len(sites)} sites, on as many of the "
+        "components as a site's size allowed, and combined by Fisher's method. Clusters were "
+        f"formed at z > {settings.cluster_z:g}."
     )
+    for used in designs:
+        own = ", ".join(site for site in sites if summary.designs[site] == used)
+        text += f" At {own if len(designs) > 1 else 'each site'}, {used[0].lower()}{used[1:]}"
+    part.methods.append(text)
 
 
 def _design(name: str, summary: VoxelwiseSummary, node: str) -> str:
@@ -115,6 +118,8 @@ def _design(name: str, summary: VoxelwiseSummary, node: str) -> str:
         parts.append(f"The component test's null distribution was fitted to each {node}'s flips.")
     if summary.distance == "euclidean":
         parts.append("The pseudo-F used Euclidean distances between centred profiles.")
+    else:
+        parts.append("The pseudo-F used correlation distances between profiles.")
     if summary.tail != "both":
         sign = "positive" if summary.tail == "greater" else "negative"
         parts.append(f"MA, SOCS and gTFCE counted {sign} effects only.")
