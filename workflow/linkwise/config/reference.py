@@ -40,10 +40,10 @@ def _describe(section: type[BaseModel], path: str) -> Iterator[str]:
     yield f"## {title}\n\n{section.__doc__}\n\n| key | default | meaning |\n|---|---|---|"
     for name, field in section.model_fields.items():
         if name not in nested:
-            choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
-            meaning = f"{field.description}{f' Choices: {choices}.' * (', ' in choices)}".replace(
-                "|", r"\|"
-            )
+            meaning = " ".join(str(field.description).split()).replace("|", r"\|")
+            choices = [f"`{choice}`" for choice in dict.fromkeys(_choices(field.annotation))]
+            if len(choices) > 1 and not all(choice in meaning for choice in choices):
+                meaning += f" By name: {', '.join(choices)}."
             default = "required" if field.is_required() else _shown(field.default)
             yield f"| `{name}` | {default} | {meaning} |"
     yield ""
