@@ -1,5 +1,5 @@
 name: linkwise-cpu
-channels: [conda-forge, bioconda, nodefaults]
+channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11
   - pip
@@ -8,7 +8,6 @@ dependencies:
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - nibabel>=5.2
-  - nilearn>=0.13
   - numba>=0.61
   - numpy>=2.2
   - openpyxl>=3.1
@@ -19,7 +18,10 @@ dependencies:
   - pyyaml>=6
   - rich>=13
   - scipy>=1.15
-  - snakemake-minimal>=9.27
-  - snakemake-executor-plugin-slurm>=2.8
   - statsmodels>=0.14
   - threadpoolctl>=3.5
+  # Snakemake is not on conda-forge. pip must choose nilearn with it, as both limit `packaging`.
+  - pip:
+      - nilearn>=0.13
+      - snakemake>=9.27
+      - snakemake-executor-plugin-slurm>=2.8

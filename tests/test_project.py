@@ -108,12 +108,7 @@ def test_a_cluster_job_parses_the_workflow_without_heavy_imports():
 @pytest.mark.parametrize(("name", "extras"), [("cpu", []), ("gpu", ["gpu"])])
 def test_conda_environments_follow_the_dependencies(name, extras):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    renamed = {
-        "isal": "python-isal",
-        "matplotlib": "matplotlib-base",
-        "snakemake": "snakemake-minimal",
-        "cupy-cuda12x[ctk]": "cupy",
-    }
+    renamed = {"isal": "python-isal", "matplotlib": "matplotlib-base", "cupy-cuda12x[ctk]": "cupy"}
     wanted = [
         *project["dependencies"],
         *(item for extra in extras for item in project["optional-dependencies"][extra]),
@@ -122,7 +117,8 @@ def test_conda_environments_follow_the_dependencies(name, extras):
         f"{renamed.get(package, package)}>={floor}"
         for package, floor in (item.split(">=") for item in wanted)
     }
-    listed = set(yaml.safe_load((ROOT / "envs" / f"{name}.yaml").read_text())["dependencies"])
+    *by_conda, by = yaml.safe_load((ROOT / "envs" / f"{name}.yaml").read_text())["dependencies"]
+    listed = {*by_conda, *by["pip"]}
     assert listed - {"pip", "cuda-version=12"} == expected | {f"python{project['requires-python']}"}
     pinned = {
         line.split("==")[0] for line in (ROOT / "envs/constraints.txt").read_text().splitlines()
