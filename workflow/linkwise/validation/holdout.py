@@ -53,7 +53,8 @@ def _by_site(setting: Setting, random: np.random.Generator) -> dict[str, float]:
         design = reweighted(make_design(whole.values[scans]), whole, scans)
         found = estimate(design, values[scans, :: REGIONS // 2])
         sites.append([found.effect, found.se, found.df])
-    return {"p_sites": np.mean([heterogeneity(*edge)[1] <= 0.05 for edge in np.transpose(sites)])}
+    rejected = [heterogeneity(*edge)[1] <= 0.05 for edge in np.transpose(sites)]
+    return {"p_sites": float(np.mean(rejected))}
 
 
 EXPERIMENTS = {
