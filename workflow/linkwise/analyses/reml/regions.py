@@ -37,7 +37,10 @@ def run(job: Job, settings: Settings, scan: ScanRecord, shard: Shard) -> None:
     grid, places, members, full = parcels.parcel_voxels(
         parcellation.atlas, runs, [parcellation.regions[row] for row in rows]
     )
-    cleaned = clean_scan(scan, settings.cleaning, lambda run: parcels.read_run(run, grid, places))
+    # Float32's rounding depends on the shard's size, and a flat likelihood would magnify it.
+    cleaned = clean_scan(
+        scan, settings.cleaning, lambda run: parcels.read_run(run, grid, places).astype("f8")
+    )
     level = (
         nearest_level(runs[0].tr or 0)
         if settings.wavelet_level == "auto"
