@@ -55,7 +55,8 @@ def test_the_weights_and_the_scheme_are_reported(folder, monkeypatch):
     assert "no direction" in plain["notes"][0]
     sites = json.loads((results / "a" / "meta_summary.json").read_text())["designs"]
     page = (out / "results" / "report.html").read_text()
-    for sentence in (auto["weights_reason"], auto["scheme_reason"], *sites.values()):
+    at_sites = [f", {text[0].lower()}{text[1:]}" for text in sites.values()]
+    for sentence in (auto["weights_reason"], auto["scheme_reason"], *at_sites):
         assert len(sentence) > 20
         assert sentence in page
     one, other = (nib.load(results / name / "statistic.nii.gz").get_fdata() for name in contrasts)

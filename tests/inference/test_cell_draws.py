@@ -70,7 +70,7 @@ def test_a_block_that_is_also_a_covariate_or_a_factor_counts_once():
     [
         (16, 1, False, "flip", "allows unequal noise"),
         (6, 1, False, "shuffle", "fewer than 8"),
-        (6, 2, True, "flip", "differ in noise"),
+        (6, 2, True, "flip", "variances differ"),
     ],
 )
 def test_auto_follows_the_noise_and_the_smallest_group(
