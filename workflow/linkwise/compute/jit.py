@@ -35,7 +35,8 @@ def vector_loop(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of such a function, which becomes code of its caller and is cached with it."""
-    return register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function)
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    return register_jitable(forceinline=True, _nrt=False, **options)(function)
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
