@@ -18,6 +18,7 @@ rule bwas_links:
     params:
         **plan.params("bwas_links"),
     threads: plan.threads("bwas_links")
+    priority: FIRST
     resources:
         **plan.resources("bwas_links"),
     conda:

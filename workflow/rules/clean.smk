@@ -47,6 +47,7 @@ if "clean_voxels" in plan.rules:
         params:
             **plan.params("clean_voxels"),
         threads: plan.threads("clean_voxels")
+        priority: FIRST
         resources:
             **plan.resources("clean_voxels"),
         conda:
@@ -67,6 +68,7 @@ if "clean_voxels" in plan.rules:
         params:
             **plan.params("cohort_mask"),
         threads: plan.threads("cohort_mask")
+        priority: FIRST
         resources:
             **plan.resources("cohort_mask"),
         conda:

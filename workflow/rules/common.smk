@@ -10,6 +10,9 @@ from linkwise import layout
 from linkwise.jobs.wiring import STEP
 from linkwise.pipeline.opening import open_plan
 
+# The priority of the longest jobs and those they wait for, so that short ones fill the run's end.
+FIRST = 1
+
 if workflow.is_main_process:
     from linkwise.jobs.slurm.executor import install
 

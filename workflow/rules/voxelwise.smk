@@ -18,6 +18,7 @@ rule voxelwise_profiles:
     params:
         **plan.params("voxelwise_profiles"),
     threads: plan.threads("voxelwise_profiles")
+    priority: FIRST
     resources:
         **plan.resources("voxelwise_profiles"),
     conda:
