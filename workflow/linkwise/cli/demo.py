@@ -1,7 +1,10 @@
 """``linkwise demo``."""
 
+import subprocess
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from linkwise.cli.run import run_study
 from linkwise.config.load import load_config
@@ -10,6 +13,18 @@ from linkwise.simulate.cohort import PLANTED_CHANGE, PLANTED_EDGE, PLANTED_EVENT
 from linkwise.store.files import write_text
 
 
+@contextmanager
+def _compiling_ahead() -> Iterator[None]:
+    """Use the core that planning leaves idle. If this fails, the jobs compile for themselves."""
+    command = [sys.executable, "-P", "-m", "linkwise.cli.warm_up"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+@_compiling_ahead()
 def main(options: Namespace, rest: list[str]) -> int:
     config = options.out / "data" / "study.yaml"
     if not config.exists():  # Written last, so that an interrupted cohort is made again.
