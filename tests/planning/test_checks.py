@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
@@ -219,3 +220,17 @@ def test_shards_of_one_region_or_pair_and_jgl_from_lowrank(folder, monkeypatch):
     )
     assert json.loads((out / "results/jgl/summary.json").read_text())["converged"] is False
     assert "did not converge" in (out / "results/report.html").read_text()
+
+
+def test_check_foretells_what_the_passes_read_back(folder, monkeypatch, capsys):
+    def a_thousand_times_larger(config, local):
+        study, tasks = plan_tasks(config, local=local)
+        return study, [replace(task, read_mb=1000 * task.read_mb) for task in tasks]
+
+    config = write_config(folder, **STUDY | {"bwas": {"shards": 3}})
+    (links,) = (task for task in plan_tasks(load_config(config))[1] if task.rule == "bwas_links")
+    monkeypatch.setattr("linkwise.cli.check.plan_tasks", a_thousand_times_larger)
+    assert main(["check", str(config)]) == 0
+    shown = re.findall(r"^ (?:bwas_links|total) .* (\S+) *$", capsys.readouterr().out, re.M)
+    assert links.read_mb > 0.1
+    assert shown == [f"{3 * links.read_mb:.1f}"] * 2

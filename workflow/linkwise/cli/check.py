@@ -8,6 +8,7 @@ from rich.table import Column, Table
 from linkwise.cli.understood import freedom, understood
 from linkwise.config.load import load_config
 from linkwise.jobs.freeze import memory_mb
+from linkwise.jobs.task import Task
 from linkwise.pipeline.build import plan_tasks, warn_of_limits
 from linkwise.planning.cautions import describe
 
@@ -35,24 +36,29 @@ def main(options: Namespace, rest: list[str]) -> int:
         print(f"Left out of {item.analysis}: {item.excluded} ({item.reason})")
     if len(study.exclusions) > 10:
         print(f"... and {len(study.exclusions) - 10} more exclusions")
+    Console().print(_costs(tasks))
+    print(
+        "These are estimates from the sizes of the data. Passes read back the prepared scans."
+    )
+    return 0
+
+
+def _costs(tasks: list[Task]) -> Table:
     rows = [
         (
             task.rule,
             task.jobs,
             task.jobs * task.seconds / 3600,
-            memory_mb(task),
-            task.jobs * task.disk_mb,
+            memory_mb(task) / 1e3,
+            task.jobs * task.disk_mb / 1e3,
+            task.jobs * task.read_mb / 1e3,
         )
         for task in tasks
     ]
-    _, jobs, hours, memory, disk = zip(*rows)
-    rows.append(("total", sum(jobs), sum(hours), max(memory), sum(disk)))
-    titles = ("jobs", "core-hours", "memory per job, GB", "disk, GB")
+    _, jobs, hours, memory, disk, read = zip(*rows)
+    rows.append(("total", sum(jobs), sum(hours), max(memory), sum(disk), sum(read)))
+    titles = ("jobs", "core-hours", "memory per job, GB", "disk, GB", "read back, GB")
     table = Table("rule", *(Column(title, justify="right") for title in titles), box=None)
-    for rule, count, time, megabytes, stored in rows:
-        table.add_row(
-            rule, f"{count:,}", f"{time:,.2f}", f"{megabytes / 1e3:.1f}", f"{stored / 1e3:,.2f}"
-        )
-    Console().print(table)
-    print("These are estimates from the sizes of the data.")
-    return 0
+    for rule, *costs in rows:
+        table.add_row(rule, *map(format, costs, (",", ",.2f", ".1f", ",.2f", ",.1f")))
+    return table
