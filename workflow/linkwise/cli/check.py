@@ -58,7 +58,8 @@ def _costs(tasks: list[Task]) -> Table:
     _, jobs, hours, memory, disk, read = zip(*rows)
     rows.append(("total", sum(jobs), sum(hours), max(memory), sum(disk), sum(read)))
     titles = ("jobs", "core-hours", "memory per job, GB", "disk, GB", "read back, GB")
-    table = Table("rule", *(Column(title, justify="right") for title in titles), box=None)
+    columns = (Column(title, justify="right") for title in titles)
+    table = Table(Column("rule", no_wrap=True), *columns, box=None)
     for rule, *costs in rows:
         table.add_row(rule, *map(format, costs, (",", ",.2f", ".1f", ",.2f", ",.1f")))
     return table
