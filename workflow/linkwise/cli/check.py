@@ -37,9 +37,7 @@ def main(options: Namespace, rest: list[str]) -> int:
     if len(study.exclusions) > 10:
         print(f"... and {len(study.exclusions) - 10} more exclusions")
     Console().print(_costs(tasks))
-    print(
-        "These are estimates from the sizes of the data. Passes read back the prepared scans."
-    )
+    print("These are estimates from the sizes of the data. Passes read back the prepared scans.")
     return 0
 
 
