@@ -234,3 +234,16 @@ def test_check_foretells_what_the_passes_read_back(folder, monkeypatch, capsys):
     shown = re.findall(r"^ (?:bwas_links|total) .* (\S+) *$", capsys.readouterr().out, re.M)
     assert links.read_mb > 0.1
     assert shown == [f"{3 * links.read_mb:.1f}"] * 2
+
+
+def test_a_scan_that_packs_badly_is_foretold_to_take_longer(folder):
+    def foretold():
+        return plan_tasks(load_config(write_config(folder, **STUDY)))[1][0]
+
+    before, image = foretold(), nib.load(path := scan(folder, 1))
+    noise = np.random.default_rng(0).standard_normal(image.shape)
+    nib.save(
+        nib.Nifti1Image(image.get_fdata() + noise, image.affine, image.header, dtype="f8"), path
+    )
+    assert before.rule == "clean_voxels"
+    assert before.seconds < foretold().seconds < 1

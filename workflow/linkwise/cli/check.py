@@ -38,6 +38,7 @@ def main(options: Namespace, rest: list[str]) -> int:
         print(f"... and {len(study.exclusions) - 10} more exclusions")
     Console().print(_costs(tasks))
     print("These are estimates from the sizes of the data. Passes read back the prepared scans.")
+    print("On a cluster, each job also takes a few seconds to start.")
     return 0
 
 

@@ -15,6 +15,10 @@ class Stamped:
     path: Path
     stamp: tuple[int, int]
 
+    @property
+    def size(self) -> int:
+        return self.stamp[0]
+
 
 @overload
 def stamped(path: str | Path) -> Stamped: ...

@@ -18,6 +18,9 @@ from linkwise.prepare import clean_regions, clean_voxels, cohort_mask, matrices
 from linkwise.prepare.labels import Labelling
 from linkwise.prepare.records import Cleaning, Parcellation, RunRecord, ScanRecord
 
+INFLATED_BYTES = 150e6
+"""What a core unpacks of a scan's file per second. That is most of the time of reading it."""
+
 
 def cleaning(study: Study) -> Cleaning:
     config, clean = study.config, study.config.clean
@@ -89,10 +92,13 @@ def reading(study: Study, voxels: int) -> tuple[float, float]:
     values = max((int(np.prod(shape)) for shape in grids), default=0) * study.volumes
     dense = len(study.rows or ()) * study.volumes  # Dense files are read whole.
     longest = max(run.stop - run.start for scan in study.scans for run in scan.runs)
+    stored = max(sum(run.file.size for run in scan.runs) for scan in study.scans)
     seconds = (
-        1
-        + (values + dense) / 4e7
-        + study.volumes * (voxels * 1e-7 + 8 * longest * (voxels + longest) / FLOPS)
+        0.05
+        + stored / INFLATED_BYTES
+        + values / 1e9
+        + dense / 4e7
+        + study.volumes * (voxels * 3e-8 + 8 * longest * (voxels + longest) / FLOPS)
     )
     held = (32 * voxels + 8 * longest) * study.volumes + 40 * longest**2 + 8 * dense
     return seconds, held / 1e6
