@@ -180,8 +180,11 @@ def test_thinning_follows_the_smoothness(random):
 def test_the_compiled_terms_equal_the_array_ones(random, points):
     time = np.sort(random.choice(40, points, replace=False)) + RUN_GAP * (np.arange(points) > 6)
     roots, mean = random.normal(size=(3, points, 2 * points)), random.normal(size=(3, points))
-    noise, signal = roots @ roots.mT / points, random.normal(size=(2, 3, 2, 2))
-    at = Covariances(np.array([[0, 1], [2, 0]]), signal @ signal.mT, np.array([0.01, 0.5]))
+    noise, signal = roots @ roots.mT / points, random.normal(size=(4, 3, 2, 2))
+    signal[1] *= np.eye(2)  # Uncoupled regions take a short cut, here between two that do not.
+    signal[3, 0] *= np.eye(2)
+    pairs, rates = np.array([[0, 1], [1, 2], [2, 0], [1, 0]]), np.array([0.01, 0.1, 0.5, 0.2])
+    at = Covariances(pairs, signal @ signal.mT, rates)
     ours, theirs = CompiledTerms(mean, noise, time), Terms(CPU, mean, noise, time)
     for found, expected in zip(ours.contract(at), theirs.contract(at)):
         assert found == pytest.approx(expected, rel=1e-8, abs=1e-10)

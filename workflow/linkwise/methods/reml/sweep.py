@@ -131,9 +131,43 @@ def _transpose(matrix: Array, out: Array) -> None:
             out[i, j] = matrix[j, i]
 
 
+@inner_loop
+def _apply(blocks: Array, series: Array, scores: Array) -> None:
+    """Add Wy to the scores. BLAS would spend longer on packing W."""
+    for block in range(4):
+        for i in range(series.shape[1]):
+            total = 0.0
+            for j in range(series.shape[1]):
+                total += blocks[block, i, j] * series[block % 2, j]
+            scores[block // 2, i] += total
+
+
+@inner_loop
+def _traces(temporal: Array, blocks: Array, out: Array) -> None:
+    """Each tr(W_pq T), of flattened matrices. T is symmetric, so both corners give the same."""
+    for t in range(3):
+        first = corner = second = 0.0
+        for i in range(temporal.shape[1]):
+            first += temporal[t, i] * blocks[0, i]
+            corner += temporal[t, i] * blocks[1, i]
+            second += temporal[t, i] * blocks[3, i]
+        out[t, 0], out[t, 1], out[t, 2], out[t, 3] = first, corner, corner, second
+
+
+@inner_loop
+def _centre_rows(matrix: Array, points: int, out: Array) -> None:
+    """The product with the centring matrix, for an ``out`` whose padding is zero."""
+    for i in range(points):
+        total = 0.0
+        for j in range(points):
+            total += matrix[i, j]
+        for j in range(points):
+            out[i, j] = matrix[i, j] - total / points
+
+
 @compiled
-def _invert(arguments: tuple, at: int, pivots: Array) -> None:
-    """Fill in T and W for one pair. The pivots multiply to |V|."""
+def _invert(arguments: tuple, at: int, pivots: Array) -> bool:
+    """Fill in T and W for one pair, and say if W has corners. The pivots multiply to |V|."""
     pairs, every_weight, kernels, places, noise, (temporal, blocks, spare, rows, factors) = (
         arguments
     )
@@ -149,12 +183,18 @@ def _invert(arguments: tuple, at: int, pivots: Array) -> None:
         for padding in range(len(places), len(own)):
             own[padding, padding] = 1
     _sweep(first, rows, factors, pivots[0])
+    if weights[0, 0, 1] == weights[2, 0, 1] == 0:  # As in each pair's score test.
+        _sweep(second, rows, factors, pivots[1])
+        for corner in range(1, 3):
+            _mix(blocks[corner], 0.0, 0.0, temporal)
+        return False
     _mix(product, -weights[0, 0, 1], -weights[2, 0, 1], temporal)
     np.dot(first, product, gain)
     _add(second, np.dot(cross, gain, product))
     _sweep(second, rows, factors, pivots[1])
     _transpose(np.dot(gain, second, blocks[1]), blocks[2])
     _add(first, np.dot(gain, blocks[2], product))
+    return True
 
 
 @compiled
@@ -168,25 +208,29 @@ def _contract(
     traces: Array,
 ) -> None:
     """From each pair's y to its pivots, u, each T u, each (T u)ᵀ W, and tr(W G)."""
-    temporal, blocks, _, rows, _ = arguments[5]
+    temporal, blocks, _, _, _ = arguments[5]
     for at in range(len(series)):
         _invert(arguments, at, pivots[at])
-        for block in range(4):
-            halves = np.dot(series[at], blocks[block], rows[:2])
-            for i in range(halves.shape[1]):
-                scores[at, block % 2, i] += halves[block // 2, i]
+        _apply(blocks, series[at], scores[at])
         for t in range(3):
             np.dot(scores[at], temporal[t], moved[at, t])
         for block in range(4):
             np.dot(moved[at].reshape((6, -1)), blocks[block], pushed[at, block])
-        np.dot(temporal.reshape((3, -1)), blocks.reshape((4, -1)).T, traces[at])
+        _traces(temporal.reshape((3, -1)), blocks.reshape((4, -1)), traces[at])
 
 
 @compiled
 def _crossed(arguments: tuple, pivots: Array, left: Array, right: Array, traces: Array) -> None:
     temporal, blocks, _, _, _ = arguments[5]
     for at in range(len(traces)):
-        _invert(arguments, at, pivots)
+        coupled = _invert(arguments, at, pivots)
         for term in range(12):
-            _transpose(np.dot(blocks[term % 4], temporal[term // 4], left[term]), right[term])
+            t, block = divmod(term, 4)
+            if t == 2:
+                _centre_rows(blocks[block], len(arguments[3]), left[term])
+            elif coupled or block in (0, 3):
+                np.dot(blocks[block], temporal[t], left[term])
+            else:
+                _mix(left[term], 0.0, 0.0, temporal)
+            _transpose(left[term], right[term])
         np.dot(left.reshape((12, -1)), right.reshape((12, -1)).T, traces[at])
