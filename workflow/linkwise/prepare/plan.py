@@ -18,8 +18,8 @@ from linkwise.prepare import clean_regions, clean_voxels, cohort_mask, matrices
 from linkwise.prepare.labels import Labelling
 from linkwise.prepare.records import Cleaning, Parcellation, RunRecord, ScanRecord
 
-INFLATED_BYTES = 150e6
-"""What a core unpacks of a scan's file per second. That is most of the time of reading it."""
+FILE_BYTES_PER_SECOND = 150e6
+"""How fast a core unpacks a scan, in bytes as stored. That is most of the time of reading it."""
 
 
 def cleaning(study: Study) -> Cleaning:
@@ -95,7 +95,7 @@ def reading(study: Study, voxels: int) -> tuple[float, float]:
     stored = max(sum(run.file.size for run in scan.runs) for scan in study.scans)
     seconds = (
         0.05
-        + stored / INFLATED_BYTES
+        + stored / FILE_BYTES_PER_SECOND
         + values / 1e9
         + dense / 4e7
         + study.volumes * (voxels * 3e-8 + 8 * longest * (voxels + longest) / FLOPS)

@@ -112,6 +112,7 @@ def _centred_kernel(values: Array, places: Array, out: Array, means: Array) -> N
 
 @inner_loop
 def _mix(out: Array, smooth: float, white: float, temporal: Array) -> None:
+    """With weights of zero this clears ``out``: ``fill`` would take a second to compile."""
     for i in range(len(out)):
         for j in range(len(out)):
             out[i, j] = smooth * temporal[0, i, j] + white * temporal[2, i, j]
